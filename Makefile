@@ -20,7 +20,7 @@ test-emulated: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile emulated_tests
 
 campaign: .venv/installed-dev
-	$(BIN)/python tools/campaign.py
+	$(BIN)/python -m tools.campaigns.faults
 
 lint: .venv/installed-dev .venv/micropython-stubs/installed .venv/circuitpython-stubs/installed
 	$(BIN)/ruff check .
@@ -30,7 +30,7 @@ lint: .venv/installed-dev .venv/micropython-stubs/installed .venv/circuitpython-
 	PYTHONPATH=.venv/circuitpython-stubs $(BIN)/mypy --config-file firmware/mypy-circuitpython.ini
 
 bench: .venv/installed-dev
-	$(BIN)/python tools/bench_mock.py
+	$(BIN)/python -m tools.benchmarks.mock
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

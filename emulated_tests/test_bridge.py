@@ -5,7 +5,7 @@ from itertools import pairwise
 import pytest
 
 from packfw.wire import frames
-from switchpack.catalog import load_pack_or_example
+from switchpack.config.catalog import load_pack_or_example
 from switchpack.emulator import TargetRig
 from switchpack.emulator.signals import PinTrace
 

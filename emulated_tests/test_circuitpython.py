@@ -15,12 +15,13 @@ from struct import calcsize, pack, unpack_from
 import pytest
 
 from packfw import VERSION
-from packfw.control import faults
+from packfw.control.protection import faults
 from packfw.wire import frames, update
 from switchpack import InputError, Pack
-from switchpack.board_profile import load_board_profile
-from switchpack.catalog import load_pack_or_example
-from switchpack.datafile import Series
+from switchpack.analysis.datafile import Series
+from switchpack.analysis.equivalent_circuit import Cell
+from switchpack.config.board_profile import load_board_profile
+from switchpack.config.catalog import load_pack_or_example
 from switchpack.emulator import (
     ControllerRig,
     EmulatedBoard,
@@ -32,7 +33,6 @@ from switchpack.emulator import (
 from switchpack.emulator.signals import PinTrace
 from switchpack.flash import circuitpython
 from switchpack.flash.bundle import board_files
-from switchpack.mock.cell import Cell
 
 from .test_flashing import scanned, switchpack
 from .test_module import PERIOD_S, follows, inserted_us, published, stays_blocked, switch
@@ -358,7 +358,7 @@ def test_the_controller_runs_a_pack_and_ctrl_c_stops_it():
 
 
 def test_the_estimator_gets_the_hosts_results_in_30_bit_floats(monkeypatch):
-    import bench_estimator
+    from tools.benchmarks import estimator as bench_estimator
 
     def run_snippet(code, files, timeout_s):
         slot = {path: data for path, data in files_for("module", 1).items() if "/slot_a/" in path}

@@ -8,9 +8,9 @@ from random import Random
 
 import pytest
 
-from packfw.control import schedule
+from packfw.control.scheduling import schedule
 from switchpack import Pack
-from switchpack.catalog import load_pack_or_example
+from switchpack.config.catalog import load_pack_or_example
 from switchpack.emulator import ControllerRig, EmulatedLine, run_snippet
 from switchpack.emulator.signals import PinTrace
 
@@ -74,7 +74,7 @@ def test_the_schedule_as_machine_code_equals_the_plain_one():
     rng = Random(1)
     weights = [rng.choice((0, rng.randint(1, schedule.MAX_WEIGHT))) for _ in range(100)]
     code = (
-        "from packfw.control import schedule\n"
+        "from packfw.control.scheduling import schedule\n"
         "duty, shift = [0] * 100, [0] * 100\n"
         f"schedule.share({weights}, 31_234, 1000, duty)\n"
         "schedule.chain(duty, 1000, shift)\n"

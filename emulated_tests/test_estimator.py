@@ -5,16 +5,16 @@ from pathlib import Path
 
 import pytest
 
-from switchpack.datafile import Series
-from switchpack.mock.cell import Cell
-from switchpack.profile import load_profile
+from switchpack.analysis.datafile import Series
+from switchpack.analysis.equivalent_circuit import Cell
+from switchpack.config.cell_profile import load_profile
 
 ROWS = 330  # past the minutes in which a start on a flat curve settles
 
 
 @pytest.mark.parametrize("name", ["nca", "lfp"])
 def test_a_board_gets_the_hosts_results_in_time(name):
-    from bench_estimator import MOST_DIFFERENCE, MOST_US, compare
+    from tools.benchmarks.estimator import MOST_DIFFERENCE, MOST_US, compare
 
     profile = load_profile(name, Path())
     cell = Cell(profile, 0.8 * profile.capacity_ah, 0.8, resistance_scale=1.3)

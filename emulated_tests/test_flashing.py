@@ -10,7 +10,7 @@ import pytest
 from packfw import VERSION
 from packfw.wire import frames
 from switchpack import Log
-from switchpack.catalog import load_pack_or_example
+from switchpack.config.catalog import load_pack_or_example
 from switchpack.emulator import ControllerRig, EmulatedBoard, TargetRig, serial_port
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs a pty")

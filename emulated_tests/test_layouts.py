@@ -7,7 +7,7 @@ import pytest
 
 from packfw.wire import frames
 from switchpack import Pack, parse_pack
-from switchpack.catalog import load_example
+from switchpack.config.catalog import load_example
 from switchpack.emulator.layout_rigs import CandidateRig, GroupRig, SingleRig, UsbLine
 from switchpack.emulator.signals import SyncSource
 

@@ -6,10 +6,10 @@ from struct import pack
 
 import pytest
 
-from packfw.control import faults
+from packfw.control.protection import faults
 from packfw.wire import frames
-from switchpack.board_profile import load_board_profile
-from switchpack.catalog import load_pack_or_example
+from switchpack.config.board_profile import load_board_profile
+from switchpack.config.catalog import load_pack_or_example
 from switchpack.emulator import EmulatedBoard, TargetRig, serial_port
 from switchpack.flash.bundle import board_files
 
@@ -25,7 +25,7 @@ def upset(gpio, action):
         del type(role).serve
         action()
     def plant(_):
-        sys.modules["packfw.roles.module"].Module.serve = once
+        sys.modules["packfw.roles.module.role"].Module.serve = once
     Pin(gpio, Pin.IN).irq(plant, Pin.IRQ_RISING)
 upset({COLLECT}, lambda: (gc.collect(), gc.collect()))
 upset({HANG}, lambda: time.sleep(60))

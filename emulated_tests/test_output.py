@@ -2,9 +2,9 @@
 
 import pytest
 
-from packfw.control import faults
+from packfw.control.protection import faults
 from packfw.wire import frames
-from switchpack.catalog import load_pack_or_example
+from switchpack.config.catalog import load_pack_or_example
 from switchpack.emulator import TargetRig
 
 PERIOD_S = 0.001

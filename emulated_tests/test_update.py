@@ -9,8 +9,9 @@ from struct import pack, unpack_from
 import pytest
 
 from packfw.wire import frames
-from switchpack import Pack, board_settings, load_example, parse_pack
-from switchpack.board_profile import load_board_profile
+from switchpack import Pack, load_example, parse_pack
+from switchpack.config import board_settings
+from switchpack.config.board_profile import load_board_profile
 from switchpack.emulator import ControllerRig, EmulatedBoard, EmulatedLine, TargetRig, serial_port
 from switchpack.flash import bundle
 from switchpack.flash.over_bus import update_boards, update_pack

@@ -2,8 +2,8 @@
 
 import pytest
 
+from switchpack.config.tables.wave import shape_of, string_rms_mv
 from switchpack.hil import fitness
-from switchpack.tables.wave import shape_of, string_rms_mv
 
 
 @pytest.fixture(autouse=True)

@@ -2,8 +2,8 @@
 
 import pytest
 
-from switchpack.explain import board_name
 from switchpack.hil import fitness
+from switchpack.link.explain import board_name
 
 pytestmark = [pytest.mark.prerequisite, pytest.mark.quick]
 

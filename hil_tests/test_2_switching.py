@@ -4,10 +4,10 @@ from statistics import median
 
 import pytest
 
-from switchpack.explain import board_name
 from switchpack.hil import fitness
 from switchpack.hil.checks import mean
 from switchpack.hil.rig import LSB_V
+from switchpack.link.explain import board_name
 
 pytestmark = [pytest.mark.prerequisite, pytest.mark.usefixtures("sound")]
 

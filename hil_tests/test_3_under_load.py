@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from switchpack import Sample
-from switchpack.explain import explain_reason
 from switchpack.hil.checks import mean
 from switchpack.hil.rig import LSB_V
+from switchpack.link.explain import explain_reason
 
 SHUNT = 0.05  # a shunt with its solder joints, an INA219 and the load's own meter
 OFFSET_A = 0.02

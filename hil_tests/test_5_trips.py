@@ -3,8 +3,8 @@
 import pytest
 
 from switchpack import InputError, PackError
-from switchpack.explain import board_name
-from switchpack.layouts import boards
+from switchpack.config.layouts import boards
+from switchpack.link.explain import board_name
 
 
 def expect_open(rig, check, name, seconds):

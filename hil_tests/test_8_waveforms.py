@@ -5,10 +5,10 @@ A bench load takes only one polarity, so current flows here only while the bridg
 
 import pytest
 
-from packfw.control.shape import Shape
+from packfw.control.waveform.shape import Shape
 from switchpack import PackError
+from switchpack.config.tables.wave import table_points
 from switchpack.hil.checks import mean
-from switchpack.tables.wave import table_points
 
 AMPLITUDE = 0.03  # a staircase's mean is not quite its shape's
 

@@ -8,7 +8,7 @@ import json
 from struct import unpack
 
 from packfw.drivers.meter import Meter
-from packfw.roles.learning import Learning
+from packfw.roles.module.learning import Learning
 
 
 class Sensor:

@@ -7,9 +7,9 @@ import sys
 
 from packfw import settings
 from packfw.drivers.ina219 import Ina219
-from packfw.roles.controller import Controller
-from packfw.roles.module import Module
-from packfw.roles.output import Output
+from packfw.roles.controller.role import Controller
+from packfw.roles.module.role import Module
+from packfw.roles.output.role import Output
 from packfw.ticks import MASK
 
 LOAD_MA = 2000

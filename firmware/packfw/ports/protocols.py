@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, Protocol
 
-from packfw.roles.target import Target
+from packfw.roles.target.role import Target
 
 Buffer = bytes | bytearray | memoryview
 Settings = dict[str, Any]

@@ -17,8 +17,8 @@ from switchpack.bench.guard import Guard
 from switchpack.bench.meter import Meter, blinka_i2c
 from switchpack.bench.power import Load, Supply
 from switchpack.bench.scpi import Scpi
-from switchpack.client import Pack
 from switchpack.errors import InputError
+from switchpack.link.client import Pack
 from switchpack.mock.i2c import BusioAdapter
 
 __all__ = [

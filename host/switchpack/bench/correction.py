@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from statistics import linear_regression
 from typing import NamedTuple
 
-from packfw.control import faults
-from switchpack.client import Pack
+from packfw.control.protection import faults
 from switchpack.errors import InputError, PackError
-from switchpack.explain import board_name
-from switchpack.records import CellSample, OutputSample, Sample
+from switchpack.link.client import Pack
+from switchpack.link.explain import board_name
+from switchpack.link.records import CellSample, OutputSample, Sample
 
 MIN_SPAN_V = 0.5
 _GAIN_STEPS = 65536

@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from packfw.wire.frames import MAX_CELLS
-from switchpack import tomlfile
-from switchpack.textfile import read_text
-from switchpack.tomlfile import Table
+from switchpack.files import toml
+from switchpack.files.text import read_text
+from switchpack.files.toml import Table
 
 FORMAT = 1
 
@@ -159,4 +159,4 @@ def _refuse_repeats(names: list[str], key: str) -> None:
 
 def load_bench(path: str | PathLike[str]) -> BenchFile:
     """Read and check a bench file. Raises InputError with the file, the key and the fix."""
-    return tomlfile.parse(read_text(Path(path), tomlfile.MAX_BYTES), BenchFile, str(path))
+    return toml.parse(read_text(Path(path), toml.MAX_BYTES), BenchFile, str(path))

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from math import inf
 
 from switchpack.bench.file import BenchLimits
-from switchpack.client import Pack
 from switchpack.errors import InputError
-from switchpack.records import Record, Sample
+from switchpack.link.client import Pack
+from switchpack.link.records import Record, Sample
 
 _LIVE_V = 1.0
 

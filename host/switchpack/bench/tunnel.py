@@ -8,7 +8,7 @@ from pyvisa.constants import StatusCode
 from pyvisa.errors import VisaIOError
 from pyvisa.highlevel import VisaLibraryBase
 
-from switchpack.client import Pack
+from switchpack.link.client import Pack
 from switchpack.mock.i2c import I2cBus
 
 _paths = count()

@@ -8,14 +8,13 @@ from typing import Annotated, Any
 
 import typer
 
-from switchpack import calibration
-from switchpack.bench import load_bench, open_bench
+from switchpack.bench import calibration, load_bench, open_bench
+from switchpack.bench.calibration import Quantity
 from switchpack.bench.correction import Calibration, Point, read_calibration, write_calibration
-from switchpack.calibration import Quantity
 from switchpack.cli.common import Json, Port, complain, out, print_json, table
-from switchpack.client import Pack
 from switchpack.errors import InputError
-from switchpack.explain import board_name
+from switchpack.link.client import Pack
+from switchpack.link.explain import board_name
 
 app = typer.Typer()
 

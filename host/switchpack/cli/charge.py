@@ -10,12 +10,12 @@ from typing import Annotated
 import typer
 
 from switchpack.bench import load_bench, open_bench
-from switchpack.charging import run_charge
+from switchpack.bench.charging import run_charge
 from switchpack.cli.common import Json, Port, complain, print_json, say, shown
-from switchpack.client import Pack
 from switchpack.errors import InputError
-from switchpack.explain import explain_reason
-from switchpack.records import Sample
+from switchpack.link.client import Pack
+from switchpack.link.explain import explain_reason
+from switchpack.link.records import Sample
 
 app = typer.Typer()
 

@@ -6,8 +6,8 @@ from typing import Annotated, cast
 
 import typer
 
+from switchpack.analysis.datafile import Series, Sign, read_series
 from switchpack.cli.common import complain
-from switchpack.datafile import Series, Sign, read_series
 from switchpack.errors import InputError
 
 Columns = Annotated[

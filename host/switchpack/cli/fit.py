@@ -6,11 +6,11 @@ from typing import Annotated
 
 import typer
 
+from switchpack.analysis.fitting.measurements import Measurement
+from switchpack.analysis.fitting.own_cell import check_rows, fit_profile
 from switchpack.cli.common import Json, complain, out, print_json, printable, say, table
 from switchpack.cli.data_options import Columns, CurrentSign, LogCell, read_data
 from switchpack.errors import InputError
-from switchpack.fitting.measurements import Measurement
-from switchpack.fitting.own_cell import check_rows, fit_profile
 
 app = typer.Typer()
 

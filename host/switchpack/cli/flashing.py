@@ -6,8 +6,6 @@ from typing import Annotated, cast, get_args
 
 import typer
 
-from switchpack.board_profile import Role, load_board_profile
-from switchpack.catalog import load_pack_or_example
 from switchpack.cli.common import (
     Json,
     PackName,
@@ -20,6 +18,8 @@ from switchpack.cli.common import (
     say,
     table,
 )
+from switchpack.config.board_profile import Role, load_board_profile
+from switchpack.config.catalog import load_pack_or_example
 from switchpack.errors import InputError
 from switchpack.flash import bundle, circuitpython, one_board
 from switchpack.flash.discover import scan_boards

@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
+from switchpack.analysis.knees import find_knees
 from switchpack.cli.common import Json, out, print_json, say, table
 from switchpack.cli.data_options import Columns, CurrentSign, LogCell, read_data
-from switchpack.knees import find_knees
-from switchpack.profile import load_profile
+from switchpack.config.cell_profile import load_profile
 
 app = typer.Typer()
 

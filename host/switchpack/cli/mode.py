@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from switchpack.cli.common import Json, Port, numbers, print_json, say
-from switchpack.client import Pack
 from switchpack.errors import InputError
+from switchpack.link.client import Pack
 
 app = typer.Typer()
 

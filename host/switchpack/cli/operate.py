@@ -8,14 +8,14 @@ from typing import Annotated
 
 import typer
 
-from switchpack import explain
 from switchpack.cli.common import Json, Port, complain, print_json, say
 from switchpack.cli.status import print_status, read_status, summary
-from switchpack.client import Pack
+from switchpack.config.pack_file import load_pack
 from switchpack.errors import InputError
-from switchpack.log import LogWriter
-from switchpack.packfile import load_pack
-from switchpack.records import Event, Gap, Sample
+from switchpack.link import explain
+from switchpack.link.client import Pack
+from switchpack.link.records import Event, Gap, Sample
+from switchpack.logs.log import LogWriter
 
 app = typer.Typer()
 

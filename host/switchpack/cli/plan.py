@@ -5,14 +5,14 @@ from typing import Annotated
 
 import typer
 
-from switchpack.catalog import load_pack_or_example
+from switchpack.analysis.plans.charge import plan_charge
+from switchpack.analysis.plans.limits import plan_limits
+from switchpack.analysis.plans.parallel import plan_parallel
+from switchpack.analysis.plans.schedule import plan_schedule
 from switchpack.cli import plan_wave
 from switchpack.cli.common import Json, PackName, complain, numbers, out, print_json, say, table
+from switchpack.config.catalog import load_pack_or_example
 from switchpack.errors import InputError
-from switchpack.plan.charge import plan_charge
-from switchpack.plan.limits import plan_limits
-from switchpack.plan.parallel import plan_parallel
-from switchpack.plan.schedule import plan_schedule
 
 app = typer.Typer(help="Preview what the firmware would decide.", no_args_is_help=True)
 app.command()(plan_wave.wave)

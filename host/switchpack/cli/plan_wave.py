@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from switchpack import catalog
 from switchpack.cli.common import Json, PackName, out, print_json, say, table
+from switchpack.config import catalog
 from switchpack.errors import InputError
 
 _BAR = 50
@@ -22,8 +22,8 @@ def wave(
     json: Json = False,
 ) -> None:
     """Each cell's windows for a pack's waveform, and its distortion."""
-    from switchpack.plan.vcd import wave_vcd  # these bring numpy, which is slow to import
-    from switchpack.plan.wave import plan_wave
+    from switchpack.analysis.plans.vcd import wave_vcd  # these bring numpy, which is slow to import
+    from switchpack.mock.wave_plan import plan_wave
 
     if vcd and vcd.suffix.lower() != ".vcd":
         raise InputError(f"{vcd}: end the name in .vcd, so that no other file is overwritten.")
@@ -35,7 +35,7 @@ def wave(
         except OSError as error:
             raise InputError(f"{vcd}: cannot write it ({error.strerror}).") from None
     if plot:
-        from switchpack.plan.wave_plot import plot_wave
+        from switchpack.views.plots.wave import plot_wave
 
         plot_wave(plan, plot)
     if json:

@@ -6,12 +6,12 @@ from typing import Annotated
 
 import typer
 
+from switchpack.analysis.replay import CAPACITY_DOUBT, SETTLING_S, ReplayResult, ReplayRow
+from switchpack.analysis.replay import replay as run_replay
 from switchpack.cli.common import Json, complain, print_json, progress, say
 from switchpack.cli.data_options import Columns, CurrentSign, LogCell, read_data
+from switchpack.config.cell_profile import load_profile
 from switchpack.errors import InputError
-from switchpack.profile import load_profile
-from switchpack.replaying import CAPACITY_DOUBT, SETTLING_S, ReplayResult, ReplayRow
-from switchpack.replaying import replay as run_replay
 
 app = typer.Typer()
 

@@ -9,16 +9,16 @@ from typing import Annotated
 
 import typer
 
-from switchpack import explain
 from switchpack.cli.common import Json, Port, complain, print_json, progress, say
-from switchpack.client import Pack
 from switchpack.errors import InputError
-from switchpack.export import TABLES, export_log
-from switchpack.publish import Broker, Publisher
-from switchpack.publish.publisher import QUEUE_MB
-from switchpack.records import Sample
-from switchpack.report import write_report
-from switchpack.textfile import read_text
+from switchpack.files.text import read_text
+from switchpack.link import explain
+from switchpack.link.client import Pack
+from switchpack.link.records import Sample
+from switchpack.logs.export import TABLES, export_log
+from switchpack.views.mqtt import Broker, Publisher
+from switchpack.views.mqtt.publisher import QUEUE_MB
+from switchpack.views.report import write_report
 
 app = typer.Typer()
 

@@ -3,13 +3,13 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from switchpack import explain
+from switchpack.analysis.health import CellHealth, cell_health, health_advice
 from switchpack.cli.common import out, say, shown, table
-from switchpack.client import Pack
-from switchpack.health import CellHealth, cell_health, health_advice
-from switchpack.imbalance import Imbalance, describe_imbalance
-from switchpack.overview import declared
-from switchpack.records import CellSample, Sample, StoredFault
+from switchpack.link import explain
+from switchpack.link.client import Pack
+from switchpack.link.imbalance import Imbalance, describe_imbalance
+from switchpack.link.records import CellSample, Sample, StoredFault
+from switchpack.views.overview import declared
 
 
 @dataclass(frozen=True)

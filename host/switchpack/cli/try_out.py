@@ -7,7 +7,6 @@ from typing import Annotated
 
 import typer
 
-from switchpack import catalog, simulation
 from switchpack.cli.common import (
     Json,
     PackName,
@@ -19,10 +18,12 @@ from switchpack.cli.common import (
     say,
     table,
 )
+from switchpack.config import catalog
+from switchpack.config.pack_file import PackFile
 from switchpack.errors import InputError
+from switchpack.mock import simulation
 from switchpack.mock.serve import serve_mock
-from switchpack.packfile import PackFile
-from switchpack.simulation import SimulationResult, TraceRow
+from switchpack.mock.simulation import SimulationResult, TraceRow
 
 app = typer.Typer()
 
@@ -131,7 +132,7 @@ def _run(
 
         result = simulation.simulate(pack, hours=hours, trace=trace, log=log, on_cycle=watch)
     if picture and rows:
-        from switchpack.plots import plot_run  # matplotlib takes a second to import
+        from switchpack.views.plots.run import plot_run  # matplotlib takes a second to import
 
         plot_run(pack, result, rows, picture)
     if json:

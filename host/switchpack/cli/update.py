@@ -2,8 +2,8 @@
 
 from dataclasses import asdict
 
-from switchpack.board_profile import BoardProfile
 from switchpack.cli.common import print_json, progress, say
+from switchpack.config.board_profile import BoardProfile
 from switchpack.flash.guided import board_title
 from switchpack.flash.over_bus import Update, update_rated
 from switchpack.flash.ratings import RatedPack

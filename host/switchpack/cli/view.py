@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from switchpack import catalog
 from switchpack.cli.common import Json, Port, complain, out, print_json, say
-from switchpack.client import Pack
+from switchpack.config import catalog
 from switchpack.errors import InputError
-from switchpack.monitor import monitor_pack
-from switchpack.watch import Watch
+from switchpack.link.client import Pack
+from switchpack.views.monitor import monitor_pack
+from switchpack.views.watch import Watch
 
 if TYPE_CHECKING:
-    from switchpack.dashboard import Dashboard
+    from switchpack.views.dashboard import Dashboard
 
 app = typer.Typer()
 
@@ -90,8 +90,8 @@ def dashboard(
 def _open(
     source: str | None, port: str | None, speed: float | None, hold: bool, host: str, http_port: int
 ) -> "Dashboard":
-    from switchpack.dashboard import Dashboard
-    from switchpack.dashboard.paced import DEFAULT_SPEED
+    from switchpack.views.dashboard import Dashboard
+    from switchpack.views.dashboard.paced import DEFAULT_SPEED
 
     if source is not None and (port or hold):
         raise InputError(f"--port and --hold are for a live pack. Leave out them or {source}.")

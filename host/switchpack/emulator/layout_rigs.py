@@ -7,10 +7,12 @@ from typing import Any
 
 from packfw.drivers.paged import PagedBus
 from packfw.ports import protocols
-from packfw.roles import module, output
+from packfw.roles.module import role as module
+from packfw.roles.output import role as output
 from packfw.wire import frames
-from switchpack import board_settings, layouts
-from switchpack.board_profile import load_board_profile
+from switchpack.config import board_settings, layouts
+from switchpack.config.board_profile import load_board_profile
+from switchpack.config.pack_file import PackFile
 from switchpack.emulator.board import EmulatedBoard
 from switchpack.emulator.i2c import I2cHost
 from switchpack.emulator.rigs import ControllerRig, EmulatedLine, _BoardClock, _wire_bus
@@ -19,7 +21,6 @@ from switchpack.flash.bundle import board_files
 from switchpack.mock.i2c import I2cBus
 from switchpack.mock.ina219 import Ina219Chip, Probe
 from switchpack.mock.world import World
-from switchpack.packfile import PackFile
 
 _FIRST_SENSOR = 0x45
 _ECHO_NS = 16

@@ -7,10 +7,12 @@ from random import Random
 from struct import calcsize, unpack_from
 
 from packfw import settings
-from packfw.roles import module, output
+from packfw.roles.module import role as module
+from packfw.roles.output import role as output
 from packfw.wire import frames, link
-from switchpack import board_settings
-from switchpack.board_profile import Role, load_board_profile
+from switchpack.config import board_settings
+from switchpack.config.board_profile import Role, load_board_profile
+from switchpack.config.pack_file import PackFile
 from switchpack.emulator.board import EmulatedBoard
 from switchpack.emulator.i2c import I2cHost
 from switchpack.emulator.signals import PinTrace, SyncDecoder, SyncSource
@@ -20,7 +22,6 @@ from switchpack.mock.clock import Clock
 from switchpack.mock.i2c import I2cBus
 from switchpack.mock.ina219 import Ina219Chip, Probe
 from switchpack.mock.world import World
-from switchpack.packfile import PackFile
 
 _WORLD_STEP_S = 0.05
 _BOOT_S = 10

@@ -2,11 +2,11 @@
 
 from typing import get_args
 
-from switchpack.board_profile import Role, load_board_profile
+from switchpack.config.board_profile import Role, load_board_profile
+from switchpack.config.pack_file import PackFile
 from switchpack.errors import InputError
 from switchpack.flash import one_board
 from switchpack.flash.ratings import rate
-from switchpack.packfile import PackFile
 
 
 def flash_board(

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any, get_args
 
 from packfw import settings
-from switchpack import board_profile
-from switchpack.board_profile import Role
+from switchpack.config import board_profile
+from switchpack.config.board_profile import Role
 from switchpack.errors import PackError
 from switchpack.flash import bundle, circuitpython
 

@@ -22,11 +22,11 @@ import mpy_cross  # type: ignore[import-untyped]
 
 import packfw
 from packfw import settings
-from switchpack import board_profile, board_settings, layouts
-from switchpack.board_profile import BoardProfile, Role
+from switchpack.config import board_profile, board_settings, layouts
+from switchpack.config.board_profile import BoardProfile, Role
+from switchpack.config.pack_file import PackFile
 from switchpack.errors import InputError, PackError
 from switchpack.flash import circuitpython
-from switchpack.packfile import PackFile
 
 FORMAT = 1  # of the pointer and the manifest
 POINTER = "/slot"
@@ -36,10 +36,10 @@ STATE = "/state"
 
 # Modules compiled to machine code, by dotted name. They run faster and take more heap.
 NATIVE: tuple[str, ...] = (
-    "packfw.control.planner",
-    "packfw.control.schedule",
-    "packfw.roles.peers",
-    "packfw.roles.roll_call",
+    "packfw.control.scheduling.planner",
+    "packfw.control.scheduling.schedule",
+    "packfw.roles.controller.peers",
+    "packfw.roles.controller.roll_call",
 )
 
 _SOURCES = Path(packfw.__file__).parent.parent

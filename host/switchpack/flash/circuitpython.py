@@ -4,8 +4,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from switchpack.config.pack_file import PackFile
 from switchpack.errors import InputError
-from switchpack.packfile import PackFile
 
 NAME = "circuitpython"
 OLDEST = (10, 0)

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from serial.tools import list_ports
 
 from packfw.wire import frames, link
-from switchpack.client import default_timeout_s
 from switchpack.errors import PackError
 from switchpack.flash import uf2
 from switchpack.flash.board import Board
 from switchpack.flash.repl import Repl
-from switchpack.line import SerialLine
-from switchpack.serial_port import PORT_VARIABLE, RASPBERRY_PI_VID, choose_port
-from switchpack.session import Session
+from switchpack.link.client import default_timeout_s
+from switchpack.link.serial_port import PORT_VARIABLE, RASPBERRY_PI_VID, choose_port
+from switchpack.link.session import Session
+from switchpack.link.transport import SerialLine
 
 _MICROPYTHON_PID = 0x0005
 _CIRCUITPYTHON_PICO = (0x239A, 0x80F4)

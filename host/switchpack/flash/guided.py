@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from switchpack.board_profile import BoardProfile, Role
+from switchpack.config.board_profile import BoardProfile, Role
+from switchpack.config.layouts import boards
 from switchpack.errors import SwitchpackError
 from switchpack.flash import one_board, uf2
 from switchpack.flash.one_board import Flashed
 from switchpack.flash.ratings import RatedPack
-from switchpack.layouts import boards
 
 
 @dataclass

@@ -8,17 +8,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from packfw import VERSION, settings
-from switchpack.board_profile import BoardProfile, Role, board_profiles, load_board_profile
-from switchpack.client import default_timeout_s
+from switchpack.config.board_profile import BoardProfile, Role, board_profiles, load_board_profile
+from switchpack.config.layouts import usual_profile
+from switchpack.config.pack_file import PackFile
 from switchpack.errors import InputError, PackError
 from switchpack.flash import bundle, discover, uf2
 from switchpack.flash.board import Board, Installed
 from switchpack.flash.install import Changes, check_runtime, install
 from switchpack.flash.ratings import RatedPack
 from switchpack.flash.repl import Repl
-from switchpack.layouts import usual_profile
-from switchpack.packfile import PackFile
-from switchpack.serial_port import PORT_VARIABLE, choose_port
+from switchpack.link.client import default_timeout_s
+from switchpack.link.serial_port import PORT_VARIABLE, choose_port
 
 DEFAULT_BOARD = "pico"
 USB_WARNING = (

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 
 from packfw import VERSION, settings
 from packfw.wire import frames
-from switchpack import board_settings
-from switchpack.board_profile import BoardProfile, Role, load_board_profile
-from switchpack.client import Pack
+from switchpack.config import board_settings
+from switchpack.config.board_profile import BoardProfile, Role, load_board_profile
+from switchpack.config.pack_file import PackFile
 from switchpack.errors import InputError, PackError
-from switchpack.explain import REASONS
 from switchpack.flash import one_board
 from switchpack.flash.over_bus_board import Job
 from switchpack.flash.over_bus_link import Relay, Remote
 from switchpack.flash.over_bus_trial import settle, try_and_keep
 from switchpack.flash.ratings import RatedPack, rate
-from switchpack.packfile import PackFile
+from switchpack.link.client import Pack
+from switchpack.link.explain import REASONS
 
 Progress = Callable[[float], None]
 

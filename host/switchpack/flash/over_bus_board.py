@@ -6,13 +6,13 @@ from struct import calcsize, pack, unpack_from
 
 from packfw import VERSION, settings
 from packfw.wire import update
-from switchpack import board_profile, board_settings
-from switchpack.board_profile import BoardProfile, Role
+from switchpack.config import board_profile, board_settings
+from switchpack.config.board_profile import BoardProfile, Role
+from switchpack.config.pack_file import PackFile
 from switchpack.errors import PackError, SwitchpackError
 from switchpack.flash import bundle, one_board
 from switchpack.flash.board import Installed
 from switchpack.flash.over_bus_link import About, Remote
-from switchpack.packfile import PackFile
 
 _MOST_READ = 4096
 _REFUSALS = {

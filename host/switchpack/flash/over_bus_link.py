@@ -7,8 +7,8 @@ from typing import Any
 
 from packfw.ticks import elapsed
 from packfw.wire import frames, update
-from switchpack.client import Pack
 from switchpack.errors import PackError
+from switchpack.link.client import Pack
 
 WRITE_MS = 500  # a board is deaf for up to 400 ms, and holds the bus if it is addressed then
 _PATIENCE_MS = 5000

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import tomlkit
 
-from switchpack.board_settings import BUS_MS_PER_BOARD
+from switchpack.config.board_settings import BUS_MS_PER_BOARD
+from switchpack.config.pack_file import PackFile, parse_pack
 from switchpack.errors import InputError
-from switchpack.packfile import PackFile, parse_pack
 
 SAFE_V = 60.0
 RATED_A = 3.0  # of the reference circuit

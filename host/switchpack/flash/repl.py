@@ -11,9 +11,9 @@ from typing import Any
 from mpremote.transport import TransportError, TransportExecError  # type: ignore[import-untyped]
 from mpremote.transport_serial import SerialTransport  # type: ignore[import-untyped]
 
-from switchpack.client import default_timeout_s
 from switchpack.errors import PackError
-from switchpack.serial_port import device_for
+from switchpack.link.client import default_timeout_s
+from switchpack.link.serial_port import device_for
 
 _PROMPT = b"\n>>> "
 # What each runtime says once the program has ended.

@@ -8,7 +8,7 @@ from statistics import fmean, stdev
 
 import pytest
 
-from switchpack.explain import board_name
+from switchpack.link.explain import board_name
 
 _STANDARD_ERRORS = 4
 

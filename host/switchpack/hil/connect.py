@@ -4,12 +4,12 @@ import os
 from contextlib import ExitStack
 from pathlib import Path
 
-from switchpack.catalog import examples, load_pack_or_example
-from switchpack.client import Pack
+from switchpack.config.catalog import examples, load_pack_or_example
+from switchpack.config.pack_file import PackFile, parse_pack
 from switchpack.errors import InputError
+from switchpack.link.client import Pack
 from switchpack.mock.line import MockLine
 from switchpack.mock.world import World
-from switchpack.packfile import PackFile, parse_pack
 
 Plant = tuple[str, int]
 

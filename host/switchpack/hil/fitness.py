@@ -2,10 +2,10 @@
 
 from statistics import median
 
-from switchpack.explain import board_name, explain_reason, problems
 from switchpack.hil.checks import Checks, mean
 from switchpack.hil.rig import Rig
-from switchpack.records import Sample
+from switchpack.link.explain import board_name, explain_reason, problems
+from switchpack.link.records import Sample
 
 DEAD_V = 1.0
 IDLE_A = 0.05

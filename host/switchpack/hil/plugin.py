@@ -7,10 +7,10 @@ import pytest
 
 if TYPE_CHECKING:
     from switchpack.bench import Load, Meter, Supply
-    from switchpack.client import Pack
     from switchpack.hil.checks import Checks
     from switchpack.hil.rig import Faults, Rig
     from switchpack.hil.run import Run
+    from switchpack.link.client import Pack
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "pack": {

@@ -5,17 +5,17 @@ from contextlib import ExitStack
 
 import pytest
 
-from packfw.control.cross_check import AVERAGED_PERIOD_US
+from packfw.control.protection.cross_check import AVERAGED_PERIOD_US
 from packfw.wire.frames import PUBLISH_MS
 from switchpack.bench import Bench
-from switchpack.board_settings import divider
-from switchpack.client import Pack, default_timeout_s
+from switchpack.config.board_settings import divider
+from switchpack.config.pack_file import PackFile
 from switchpack.errors import PackError
-from switchpack.explain import explain_reason
 from switchpack.hil.checks import Checks, mean
+from switchpack.link.client import Pack, default_timeout_s
+from switchpack.link.explain import explain_reason
+from switchpack.link.records import CellSample, Sample
 from switchpack.mock.defects import DEFECTS
-from switchpack.packfile import PackFile
-from switchpack.records import CellSample, Sample
 
 LSB_V = 0.004  # an INA219's voltage step
 _READING_S = PUBLISH_MS / 1000

@@ -16,7 +16,7 @@ from switchpack.hil import fitness, report, signals
 from switchpack.hil.checks import Checks
 from switchpack.hil.connect import connect, is_mocked_here, parse_plant
 from switchpack.hil.rig import Faults, Rig
-from switchpack.log import LogWriter
+from switchpack.logs.log import LogWriter
 
 
 class Run:

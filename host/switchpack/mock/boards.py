@@ -9,13 +9,13 @@ from typing import Any
 from packfw import settings
 from packfw.drivers.ina219 import Ina219
 from packfw.ports import protocols
-from packfw.roles.controller import Controller
-from packfw.roles.module import Module
-from packfw.roles.output import Output
-from packfw.roles.target import Target
-from packfw.roles.wave_output import WaveOutput
+from packfw.roles.controller.role import Controller
+from packfw.roles.module.role import Module
+from packfw.roles.output.role import Output
+from packfw.roles.output.wave_output import WaveOutput
+from packfw.roles.target.role import Target
 from packfw.wire import frames, update
-from switchpack.mock.cell import Cell
+from switchpack.analysis.equivalent_circuit import Cell
 from switchpack.mock.clock import Clock
 from switchpack.mock.gates import Gates, Switch, SyncLine
 from switchpack.mock.i2c import I2cBus

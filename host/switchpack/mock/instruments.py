@@ -15,8 +15,8 @@ from switchpack.mock.ina219 import Ina219Chip, Probe
 from switchpack.mock.loads import ConstantCurrent, ConstantPower, Load, Supply
 
 if TYPE_CHECKING:
+    from switchpack.mock.bank_circuit import Rails
     from switchpack.mock.circuit import Circuit
-    from switchpack.mock.rails import Rails
     from switchpack.mock.world import World
 
 Message = dict[str, Any]

@@ -8,10 +8,10 @@ from typing import Any
 from packfw import settings
 from packfw.drivers.paged import Page, PagedBus
 from packfw.ports import protocols
-from packfw.roles.candidate import Candidate
-from packfw.roles.controller import Controller
-from packfw.roles.module import Module
-from packfw.roles.sharing import LocalBus, OwnStore, PatientStore
+from packfw.roles.controller.role import Controller
+from packfw.roles.layouts.candidate import Candidate
+from packfw.roles.layouts.shared_board import LocalBus, OwnStore, PatientStore
+from packfw.roles.module.role import Module
 from packfw.wire import frames
 from switchpack.mock.boards import ControllerBoard, ModuleBoard, OutputBoard, PackBus, UsbLink
 from switchpack.mock.clock import Clock

@@ -5,9 +5,9 @@ from collections import deque
 from collections.abc import Callable
 
 from packfw.wire import link
-from switchpack.client import Pack
+from switchpack.config.pack_file import PackFile
+from switchpack.link.client import Pack
 from switchpack.mock.world import World
-from switchpack.packfile import PackFile
 
 
 class MockLine:

@@ -8,11 +8,11 @@ from itertools import accumulate, pairwise
 from math import sqrt
 from typing import TYPE_CHECKING, Protocol
 
+from switchpack.config.pack_file import PackFile
 from switchpack.errors import InputError
-from switchpack.packfile import PackFile
 
 if TYPE_CHECKING:
-    from switchpack.datafile import Series
+    from switchpack.analysis.datafile import Series
 
 
 class Load(Protocol):
@@ -108,7 +108,7 @@ def load_for(pack: PackFile) -> Load:
     """The load that the pack file's `mock` table names; 1 A if it names none."""
     mock = pack.table.mock
     if mock.load_file is not None:
-        from switchpack.datafile import read_series  # numpy is slow to import
+        from switchpack.analysis.datafile import read_series  # numpy is slow to import
 
         path = pack.folder / mock.load_file
         try:

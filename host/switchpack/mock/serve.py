@@ -12,9 +12,9 @@ from types import TracebackType
 from typing import Self
 
 from packfw.wire import link
+from switchpack.config.pack_file import PackFile
 from switchpack.errors import InputError
 from switchpack.mock.world import World
-from switchpack.packfile import PackFile
 
 MAX_SPEED = 100
 _TICK_S = 0.01

@@ -1,7 +1,7 @@
 """A SYNC line that several boards can drive, each behaving as the CLAIMANT program does."""
 
-from packfw.roles.candidate import LEASE_MS
-from packfw.roles.term import LISTENING, SENDING, SILENT
+from packfw.roles.layouts.candidate import LEASE_MS
+from packfw.roles.layouts.leader import LISTENING, SENDING, SILENT
 from switchpack.mock.clock import Clock
 from switchpack.mock.gates import NEVER, Gates, SyncLine
 

@@ -192,7 +192,7 @@ class ControllerPort:
 
 
 def _as_flashed(stored: MutableMapping[str, bytes]) -> dict[str, bytes]:
-    from switchpack.board_profile import FILE, load_board_profile
+    from switchpack.config.board_profile import FILE, load_board_profile
     from switchpack.flash import bundle  # most mocks are spared the compiler
 
     role = json.loads(stored[settings.FILE])["role"]

@@ -5,13 +5,21 @@ from math import inf
 
 import numpy as np
 
-from packfw.control.schedule import TICKS
-from switchpack.mock.cell import Cell
+from packfw.control.scheduling.schedule import TICKS
+from switchpack.analysis.equivalent_circuit import Cell
+from switchpack.analysis.waves import (
+    Floats,
+    Network,
+    SteadyState,
+    distortion,
+    gate_levels,
+    rms,
+    unfold,
+)
+from switchpack.config.pack_file import PackTable
 from switchpack.mock.circuit import DIODE_V, Bridge, Circuit, Stage
 from switchpack.mock.gates import Gates, Switch
 from switchpack.mock.loads import Load, Resistor
-from switchpack.packfile import PackTable
-from switchpack.waves import Floats, Network, SteadyState, distortion, gate_levels, rms, unfold
 
 _FRESH_US = 50_000  # in so short a time the cells barely move, and a solution stands
 

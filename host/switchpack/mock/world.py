@@ -5,25 +5,26 @@ from random import Random
 
 from packfw import settings
 from packfw.drivers import mux
-from packfw.roles import module, output
-from switchpack import board_settings, layouts
+from packfw.roles.module import role as module
+from packfw.roles.output import role as output
+from switchpack.analysis.equivalent_circuit import Cell
+from switchpack.config import board_settings, layouts
+from switchpack.config.cell_profile import Profile
+from switchpack.config.pack_file import CellTable, PackFile, in_parallel
+from switchpack.config.tables.mock import MockMember
 from switchpack.mock import layouts as shared
-from switchpack.mock.backstage import Backstage
+from switchpack.mock.bank_circuit import Rails
 from switchpack.mock.boards import ControllerBoard, ModuleBoard, OutputBoard, PackBus, ThermistorAdc
-from switchpack.mock.cell import Cell
 from switchpack.mock.circuit import Circuit
 from switchpack.mock.clock import Clock
 from switchpack.mock.defects import Defects
 from switchpack.mock.gates import Gates, Switch, SyncLine
-from switchpack.mock.group import Group
 from switchpack.mock.i2c import I2cBus, SwitchedBus
 from switchpack.mock.ina219 import Ina219Chip, Probe
 from switchpack.mock.loads import Load, load_for
-from switchpack.mock.rails import Rails
+from switchpack.mock.parallel_cells import Group
+from switchpack.mock.services import Backstage
 from switchpack.mock.shared_sync import SharedLine
-from switchpack.packfile import CellTable, PackFile, in_parallel
-from switchpack.profile import Profile
-from switchpack.tables.mock import MockMember
 
 # Up to this step a board samples about as often as on silicon, so its timing is its own.
 _FINE_STEP_US = 250

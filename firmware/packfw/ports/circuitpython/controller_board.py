@@ -10,7 +10,7 @@ from packfw.ports import programs
 from packfw.ports.circuitpython.common import Clock, pin
 from packfw.ports.circuitpython.i2c import Bus
 from packfw.ports.circuitpython.pio import Machine
-from packfw.roles.controller import Controller
+from packfw.roles.controller.role import Controller
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

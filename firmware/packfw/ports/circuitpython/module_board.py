@@ -6,7 +6,7 @@ from packfw.drivers.adc_sensor import AdcSensor
 from packfw.ports.circuitpython.common import pin
 from packfw.ports.circuitpython.gates import Gates
 from packfw.ports.circuitpython.target_board import TargetBoard
-from packfw.roles.module import Module
+from packfw.roles.module.role import Module
 from packfw.wire import frames
 
 TYPE_CHECKING = False

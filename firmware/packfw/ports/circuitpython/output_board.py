@@ -2,7 +2,7 @@
 
 from packfw.ports.circuitpython.pio import Guard
 from packfw.ports.circuitpython.target_board import TargetBoard
-from packfw.roles.output import Output
+from packfw.roles.output.role import Output
 from packfw.wire import frames
 
 TYPE_CHECKING = False

@@ -8,7 +8,7 @@ from packfw.ports.circuitpython.common import Clock, pin
 from packfw.ports.circuitpython.i2c import Bus
 from packfw.ports.circuitpython.responder import Responder
 from packfw.ports.circuitpython.sensor import AdafruitIna219
-from packfw.roles import updater  # noqa: F401 (compiling it later would hold the bus too long)
+from packfw.roles.target import updater  # noqa: F401 (compiling it later would hold the bus too long)
 from packfw.wire import frames
 
 TYPE_CHECKING = False
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from packfw.ports import protocols
-    from packfw.roles.target import Target
+    from packfw.roles.target.role import Target
 
 
 class TargetBoard:

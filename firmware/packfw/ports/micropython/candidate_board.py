@@ -11,10 +11,10 @@ from packfw.ports import layout_programs, programs
 from packfw.ports.micropython import heap, module_board, pio
 from packfw.ports.micropython.controller_board import UsbLink
 from packfw.ports.micropython.i2c import Bus
-from packfw.roles.candidate import LEASE_MS, Candidate
-from packfw.roles.module import Module
-from packfw.roles.sharing import OwnStore
-from packfw.roles.term import LISTENING, SENDING, SILENT
+from packfw.roles.layouts.candidate import LEASE_MS, Candidate
+from packfw.roles.layouts.leader import LISTENING, SENDING, SILENT
+from packfw.roles.layouts.shared_board import OwnStore
+from packfw.roles.module.role import Module
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from packfw.ports.micropython import pio
 from packfw.ports.micropython.common import Clock
 from packfw.ports.micropython.gates import Gates
 from packfw.ports.micropython.i2c import Bus
-from packfw.roles.sharing import OwnStore
+from packfw.roles.layouts.shared_board import OwnStore
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from packfw.ports import protocols
-    from packfw.roles.target import Target
+    from packfw.roles.target.role import Target
 
 FIRST_SENSOR = 0x45  # then 0x46 and 0x47, clear of the output's three
 _GUARD_SM = 3  # above every player, so that its writes win

@@ -12,7 +12,7 @@ from packfw.ports import programs
 from packfw.ports.micropython import pio
 from packfw.ports.micropython.common import Clock
 from packfw.ports.micropython.i2c import PACK_TIMEOUT_US, Bus
-from packfw.roles.controller import Controller
+from packfw.roles.controller.role import Controller
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from machine import I2CTarget, Pin
 from packfw.drivers.paged import Page
 from packfw.ports.micropython.cells import Cells, layout_pins
 from packfw.ports.micropython.i2c import block_of
-from packfw.roles.module import Module
+from packfw.roles.module.role import Module
 from packfw.wire import frames
 
 TYPE_CHECKING = False

@@ -5,7 +5,7 @@ from machine import ADC, Pin
 from packfw.drivers.adc_sensor import AdcSensor
 from packfw.ports.micropython.gates import Gates
 from packfw.ports.micropython.target_board import TargetBoard
-from packfw.roles.module import Module
+from packfw.roles.module.role import Module
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 from packfw.ports.micropython.pio import Guard
 from packfw.ports.micropython.target_board import TargetBoard
-from packfw.roles.output import Output
+from packfw.roles.output.role import Output
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ class Board(TargetBoard):
 
     def start(self) -> "Callable[[], None]":
         if self._bridge:
-            from packfw.roles.wave_output import WaveOutput
+            from packfw.roles.output.wave_output import WaveOutput
 
             return self._serve(WaveOutput(self, self._settings, self._bridge))
         return self._serve(Output(self, self._settings))

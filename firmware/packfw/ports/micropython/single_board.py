@@ -8,12 +8,12 @@ from machine import Pin, unique_id
 from packfw.ports.micropython import heap
 from packfw.ports.micropython.cells import Cells, Seat, layout_pins
 from packfw.ports.micropython.controller_board import Sync, UsbLink
-from packfw.ports.micropython.lookout import Lookout, Neighbour
 from packfw.ports.micropython.output_board import Switch
-from packfw.roles.controller import Controller
-from packfw.roles.module import Module
-from packfw.roles.output import Output
-from packfw.roles.sharing import LocalBus, PatientStore
+from packfw.ports.micropython.overcurrent_watch import Lookout, Neighbour
+from packfw.roles.controller.role import Controller
+from packfw.roles.layouts.shared_board import LocalBus, PatientStore
+from packfw.roles.module.role import Module
+from packfw.roles.output.role import Output
 from packfw.wire import frames
 
 TYPE_CHECKING = False

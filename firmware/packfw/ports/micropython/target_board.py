@@ -5,7 +5,7 @@ from machine import I2CTarget, Pin, mem32, unique_id
 from packfw.drivers.ina219 import Ina219
 from packfw.ports.micropython.common import Clock
 from packfw.ports.micropython.i2c import Bus, block_of
-from packfw.ports.micropython.lookout import Lookout, Neighbour
+from packfw.ports.micropython.overcurrent_watch import Lookout, Neighbour
 from packfw.wire import frames
 
 TYPE_CHECKING = False
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from packfw.ports import protocols
-    from packfw.roles.target import Target
+    from packfw.roles.target.role import Target
 
 _TEND_PASSES = 32
 _NVIC_PRIORITIES = 0xE000E400

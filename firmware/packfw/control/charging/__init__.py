@@ -1,0 +1,1 @@
+"""A charge that the controller manages."""

@@ -1,0 +1,131 @@
+"""A managed charge: CC-CV or a curve, from a commanded supply or a fixed source."""
+
+from packfw.control.charging.curve import Curve
+from packfw.control.scheduling.schedule import TICKS
+from packfw.wire import frames
+from packfw.wire.telemetry import CONSTANT_CURRENT, CONSTANT_VOLTAGE, CURVE
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from packfw.control.protection.string_limits import Headroom
+    from packfw.control.scheduling.planner import Planner
+    from packfw.ports.protocols import Settings, Status
+
+_ENDED_MS = 5000
+_STALLED_MS = 60_000
+_DERATING_DC = 80  # the current falls, to a half, over this span inside each temperature limit
+_GUARD_MV = 15  # kept between a cell and its limit curve
+
+
+class Charger:
+    """One is made for each charge."""
+
+    def __init__(self, settings: "Settings", planner: "Planner", headroom: "Headroom") -> None:
+        self.stage = CONSTANT_CURRENT
+        self.supply = (0, 0)  # mV and mA for a commanded supply
+        self._settings: Settings = settings["charge"]
+        self._planner = planner
+        self._headroom = headroom
+        self._cycle_ms: int = settings["cycle_ms"]
+        self._full_mv: int = settings["full_mv"]
+        self._whole: int = settings["conventional"]
+        self._curve: Curve | None = None
+        self._capacity_mas = self._gained_mas = self._remainder = 0
+        self._ended_ms = self._stalled_ms = self._source_mv = 0
+
+    def steer(self, output: "Status", statuses: "list[Status | None]", closed: bool) -> str:
+        """Between survey and plan. Returns why the charge ends, or ""."""
+        s, planner = self._settings, self._planner
+        cells = [(i, c) for i, c in enumerate(statuses) if c is not None and planner.weights[i]]
+        if not cells:
+            return ""  # the planner knows why
+        in_ma = -output[frames.CURRENT] if closed else 0
+        most_ma = self._derated_ma(cells)
+        wanted_ma, cell_mv = min(most_ma, planner.charge_ma), self._full_mv
+        self.stage = CONSTANT_CURRENT if wanted_ma == most_ma else CONSTANT_VOLTAGE
+        if s["curve"]:
+            reason = self._advance(cells, in_ma, closed)
+            if reason or self._curve is None:
+                return reason
+            self.stage = CURVE
+            cell_mv = self._curve.cell_mv(self._gained())
+            wanted_ma = min(wanted_ma, self._guarded_ma(self._curve, cells, in_ma))
+        if s["fixed"]:
+            needed = output[frames.TERMINAL] * len(cells) // planner.reach_mv + 1
+            if output[frames.TERMINAL] < frames.LIVE_MV:
+                return "no_source"
+            self._trim(output, cell_mv, in_ma, wanted_ma, closed)
+        else:
+            planner.most, planner.least = s["most"], len(statuses) if self._whole else 1
+            count = min(s["most"], len(cells))
+            needed = count if s["curve"] or self._whole else 1
+            self.supply = (count * cell_mv + in_ma * planner.path_mohm // 1000, wanted_ma)
+        self._headroom.set_floor(statuses, needed, most_ma)
+        # The strongest cells may be sitting out, having only just been relieved.
+        tapered = wanted_ma < s["end_ma"] and planner.floor_ma < s["end_ma"] and not s["curve"]
+        self._ended_ms = self._ended_ms + self._cycle_ms if tapered else 0
+        starved = closed and 2 * in_ma < s["end_ma"]
+        self._stalled_ms = self._stalled_ms + self._cycle_ms if starved else 0
+        if self._ended_ms >= _ENDED_MS:
+            return "charged"
+        return "stalled" if self._stalled_ms >= _STALLED_MS else ""
+
+    def _derated_ma(self, cells: "list[tuple[int, Status]]") -> int:
+        s = self._settings
+        temperatures = [cell[frames.TEMPERATURE] for _, cell in cells]
+        room_dc = min(min(temperatures) - s["min_dc"], s["max_dc"] - max(temperatures))
+        room_dc = max(0, min(room_dc, _DERATING_DC))
+        most_ma: int = s["current_ma"] * (_DERATING_DC + room_dc) // (2 * _DERATING_DC)
+        return most_ma
+
+    def _advance(self, cells: "list[tuple[int, Status]]", in_ma: int, closed: bool) -> str:
+        """Fix the curve by the resting voltage, then count along it."""
+        planner = self._planner
+        if not closed or self._curve is None:
+            self._curve = Curve(self._settings, planner.reach_mv // len(cells))
+            self._capacity_mas = sum(c[frames.CAPACITY] for _, c in cells) // len(cells) * 3600
+            if self._curve.check()[1] is not None:
+                return "curve_stalls"
+        each_ma = in_ma * (planner.total_ticks // len(cells)) // TICKS
+        moved = self._remainder + each_ma * self._cycle_ms
+        self._gained_mas, self._remainder = self._gained_mas + moved // 1000, moved % 1000
+        fullest = max(_soc(cell) for _, cell in cells)
+        done = self._gained() >= self._curve.window or fullest >= self._curve.end_soc
+        return "charged" if done else ""
+
+    def _gained(self) -> int:
+        return max(0, self._gained_mas // (self._capacity_mas // 1000))
+
+    def _guarded_ma(self, curve: Curve, cells: "list[tuple[int, Status]]", in_ma: int) -> int:
+        """The curve is for the mean cell. This holds each one under the limit on its own."""
+        most_ma, emf_mv = 0xFFFF, self._planner.emf_mv
+        # The margins cover what a module cannot see: how its parallel cells differ.
+        margin_mv = _GUARD_MV + self._settings["margin_mv"]
+        for i, cell in cells:
+            dmohm = max(1, cell[frames.RESISTANCE])
+            limit_mv = curve.limit_mv(_soc(cell) - 2 * cell[frames.SIGMA]) - margin_mv
+            room_mv = limit_mv - emf_mv[i] - in_ma * dmohm // 10000
+            # Polarisation will about double what a rise costs. A fall must be enough at once.
+            most_ma = min(most_ma, in_ma + room_mv * (5000 if room_mv > 0 else 10000) // dmohm)
+        return max(0, most_ma)
+
+    def _trim(
+        self, output: "Status", cell_mv: int, in_ma: int, wanted_ma: int, closed: bool
+    ) -> None:
+        """From a fixed source the count sets the current: fewer cells, more current."""
+        planner = self._planner
+        if not closed:
+            self._source_mv = output[frames.TERMINAL]
+            # A little above the source, so that nothing flows on closing.
+            planner.aim_mv = self._source_mv + self._source_mv // 100
+            return
+        rise_mv = (in_ma - wanted_ma) * planner.string_mohm // 1000
+        if self._curve is not None:
+            rise_mv = max(rise_mv, (planner.cell_mv - cell_mv) * planner.total_ticks // TICKS)
+        # A source at its own current limit gives way, and must not be followed down.
+        lowest_mv = self._source_mv * 49 // 50 - wanted_ma * planner.string_mohm // 500
+        planner.aim_mv = max(lowest_mv, planner.aim_mv + (rise_mv + 1) // 2)
+
+
+def _soc(cell: "Status") -> int:
+    return cell[frames.CHARGE] * 1000 // cell[frames.CAPACITY]

@@ -1,0 +1,1 @@
+"""Which cells work, and for how much of each period."""

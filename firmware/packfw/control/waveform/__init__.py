@@ -1,0 +1,1 @@
+"""AC and other shapes, made by switching."""

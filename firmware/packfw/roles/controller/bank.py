@@ -1,0 +1,208 @@
+"""Several strings under one controller: in parallel to drive, and in series to charge.
+
+Each string has its own bus and SYNC, and is supervised as if it were alone. The bank only says
+which switches each may close. It changes between series and parallel through all open.
+"""
+
+from struct import pack
+
+from packfw.control.protection import faults
+from packfw.control.protection.string_limits import NONE
+from packfw.drivers.mux import Channel, Mux
+from packfw.roles.controller.journal import Journal
+from packfw.roles.controller.paralleling import Rails
+from packfw.roles.controller.string import String
+from packfw.wire import frames, link, telemetry
+from packfw.wire.telemetry import FAULT, PROBING, RUNNING, STARTING, STATES, STOPPED, STOPPING
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from packfw.ports import protocols
+
+_SPENT = ("empty", "unreachable", "too_few_cells")
+
+
+class Bank:
+    """Takes a host's orders as a Supervisor does."""
+
+    def __init__(
+        self, board: "protocols.ControllerBoard", settings: "protocols.Settings", journal: Journal
+    ) -> None:
+        self.reason, self.reason_cell = journal.latched
+        self.state = FAULT if self.reason else STOPPED
+        self.strings: list[String] = []
+        self._before: list[int] = []
+        mux, before = Mux(board.bus), 0
+        for k, own in enumerate(settings["strings"]):
+            values = dict(settings)
+            values.update(own)
+            bus = Channel(mux, k) if len(settings["strings"]) > 1 else board.bus
+            notes = _StringJournal(journal, k + 1, before, len(own["module_checksums"]))
+            self.strings.append(String(_StringBoard(board, bus, k), values, notes))
+            self._before.append(before)
+            before += self.strings[-1].cells
+        self._journal = journal
+        self._settings = settings
+        self._rails = Rails(settings, self.strings, journal)
+        self._direction = faults.DISCHARGE
+        self._seen_open = False
+
+    def cycle(self) -> None:
+        if self.state in (STARTING, RUNNING):
+            self._seen_open = self._seen_open or self._all_open()
+            if self._direction == faults.CHARGE:
+                self._run_in_series()
+            else:
+                self._rails.update(self._seen_open)
+        for string in self.strings:
+            string.pack.cycle()
+        self._take_stock()
+
+    def start(self, direction: int, hold_ms: int, managed: bool = False) -> str:
+        if self.state in (FAULT, STOPPING, PROBING) or (managed and self.state != STOPPED):
+            return STATES[self.state]
+        if self.state == STOPPED:
+            self._direction, self._seen_open = direction, False
+            self._rails.reset()
+            self._enter(STARTING, "", 0)
+        for string in self.strings:
+            if string.pack.state == STOPPED:
+                string.pack.switches = 0
+            string.pack.start(self._direction, hold_ms, managed)
+        return ""
+
+    def probe(self, cells: list[int], hold_ms: int) -> str:
+        if self.state not in (STOPPED, PROBING):
+            return STATES[self.state]
+        self._enter(PROBING, "", 0)
+        for string, before in zip(self.strings, self._before):
+            string.pack.probe(string.own(cells, before), hold_ms)
+        return ""
+
+    def hold(self) -> None:
+        for string in self.strings:
+            string.pack.hold()
+
+    def stop(self, reason: str, cell: int = 0) -> None:
+        if self.state in (STARTING, RUNNING, PROBING):
+            self._enter(STOPPING, reason, cell)
+            for string in self.strings:
+                string.pack.stop("requested" if reason == "requested" else "too_few_strings")
+            self._take_stock()
+
+    def clear(self) -> str:
+        if self.state not in (STOPPED, FAULT):
+            return STATES[self.state]
+        for string in self.strings:
+            string.pack.clear()
+        self._enter(STOPPED, "", 0)
+        return ""
+
+    def save_soon(self) -> None:
+        for string in self.strings:
+            string.pack.save_soon()
+
+    def supply(self) -> tuple[int, int]:
+        wants = [string.pack.supply() for string in self.strings]
+        return sum(want[0] for want in wants), min(want[1] for want in wants)
+
+    def sample(self, stamp: tuple[int, ...]) -> bytearray:
+        limits, stage = NONE, 0
+        if self.state == RUNNING and self._direction == faults.CHARGE:
+            in_ma = min(string.pack.headroom.limits[1] for string in self.strings)
+            total_mv = sum(string.planner.expected_mv for string in self.strings)
+            limits, stage = (0, in_ma, 0, in_ma * total_mv // 1000), telemetry.SERIES
+        elif self.state == RUNNING:
+            limits, stage = self._rails.limits(), telemetry.PARALLEL
+        planner = self.strings[0].planner
+        why = (self.state, telemetry.REASONS.index(self.reason), self.reason_cell, self._direction)
+        fields = (
+            stamp + why + (0, planner.min_mv, planner.max_mv) + limits + (stage,) + self.supply()
+        )
+        sample = bytearray(pack(telemetry.HEADER, link.VERSION, 0, *fields))
+        for string in self.strings:
+            sample.extend(string.sample(stamp))
+        return sample
+
+    def _all_open(self) -> bool:
+        """Break before make: nothing closes until every output board has said that it is open."""
+        for string in self.strings:
+            output = string.peers.statuses[0]
+            if output is None or output[frames.STATE] == frames.ON:
+                return False
+            if output[frames.FAULTS] & faults.OUTPUT_WELDED.bit:
+                return False
+        return True
+
+    def _run_in_series(self) -> None:
+        ready = self._seen_open and all(string.pack.ready for string in self.strings)
+        last = len(self.strings) - 1
+        for k, string in enumerate(self.strings):
+            if not string.pack.charger:
+                whole = self._settings["strings"][k]["conventional"]
+                string.planner.most, string.planner.least = string.cells, whole * string.cells
+            if ready and last:
+                top = frames.TOP if k == last else frames.LINK
+                string.pack.switches = top if k else top | frames.BOTTOM
+            elif ready:
+                string.pack.switches = frames.TOP
+
+    def _take_stock(self) -> None:
+        """The bank's state follows from its strings'."""
+        states = [string.pack.state for string in self.strings]
+        gone = [k for k, state in enumerate(states) if state in (STOPPING, STOPPED, FAULT)]
+        if self.state == STOPPING:
+            if STOPPING not in states:
+                self._enter(FAULT if FAULT in states else STOPPED, self.reason, self.reason_cell)
+        elif self.state in (STARTING, RUNNING, PROBING):
+            parallel = self.state != PROBING and self._direction == faults.DISCHARGE
+            left = self._rails.members() if parallel else len(states) - len(gone)
+            least = self._settings["bank"]["least"] if parallel else len(states)
+            # Nothing starts on partial data, but a string that is merely spent may be left out.
+            failed = [k for k in gone if self.strings[k].pack.reason not in _SPENT]
+            if gone and (left < least or (failed and self.state == STARTING)):
+                k = (failed or gone)[0]
+                cause = self.strings[k].pack
+                self.stop(cause.reason, cause.reason_cell and cause.reason_cell + self._before[k])
+            elif parallel and self._rails.refused:
+                self._journal.add("fault", "too_few_strings")
+                self.stop("too_few_strings")
+            elif self.state == STARTING and states.count(RUNNING) >= least:
+                self._enter(RUNNING, "", 0)
+
+    def _enter(self, state: int, reason: str, cell: int) -> None:
+        self.reason, self.reason_cell = reason, cell
+        if state != self.state:
+            self.state = state
+            self._journal.add("state", STATES[state], cell or None, reason=reason)
+
+
+class _StringBoard:
+    """The controller's board, as one string sees it."""
+
+    def __init__(self, board: "protocols.ControllerBoard", bus: "protocols.Bus", k: int) -> None:
+        self.clock, self.store, self.link = board.clock, board.store, board.link
+        self.serial, self.boot_id = board.serial, board.boot_id
+        self.bus = bus
+        self.sync = board.string_sync(k) if k else board.sync
+        self.string_sync = board.string_sync
+
+
+class _StringJournal(Journal):
+    """Passes on a string's events, with its number and the bank's numbers for its cells."""
+
+    def __init__(self, journal: Journal, number: int, before: int, cells: int) -> None:
+        reason, cell = journal.latched
+        self.latched = (reason, cell - before if 0 < cell - before <= cells else 0)
+        self._journal = journal
+        self._string = number
+        self._before = before
+
+    def add(self, kind: str, name: str, cell: int | None = None, **details: "Any") -> None:
+        kind = "string" if kind == "state" else kind
+        self._journal.add(kind, name, cell and cell + self._before, string=self._string, **details)
+
+    def latch(self, reason: str, cell: int) -> None:
+        self._journal.latch(reason, cell and cell + self._before)

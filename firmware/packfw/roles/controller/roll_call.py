@@ -1,0 +1,109 @@
+"""What the boards' statuses add up to, and the events that their changes make."""
+
+from packfw.control.protection import faults
+from packfw.wire import frames
+from packfw.wire.telemetry import CONTACTS, MISSING
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from packfw.roles.controller.journal import Journal
+    from packfw.roles.controller.peers import Peers
+
+_BLOCKING = faults.with_action(faults.BLOCK)
+_UNFIT = _BLOCKING | faults.SENSOR.bit | faults.THERMISTOR.bit
+_LATCHED_BLOCKS = _BLOCKING & faults.ending(faults.LATCHED)
+
+
+class RollCall:
+    def __init__(self, peers: "Peers", journal: "Journal") -> None:
+        self.blocked = 0  # modules that are blocked, or may be for all the controller knows
+        self.first_blocked = 0
+        self.latched_cell = 0  # a cell that has blocked until the user clears it
+        self.swapped: int | None = None  # a board that is not the one that was there
+        self._absent: list[int] = []  # cells that cannot be playing their windows
+        self._peers = peers
+        self._journal = journal
+        self._contacts = [MISSING] * len(peers.contacts)
+        self._faults = [0] * len(peers.contacts)
+        self._seen = [False] * len(peers.contacts)
+
+    def take(self) -> None:
+        self.blocked = self.first_blocked = self.latched_cell = 0
+        self._absent = []
+        self.swapped = None
+        while self._peers.news:
+            name, i = self._peers.news.pop(0)
+            self._journal.add("fault", name, i)
+            if name == "swapped":
+                self.swapped = i
+        statuses, known_contacts, known_faults = self._peers.statuses, self._contacts, self._faults
+        for i in range(len(statuses)):
+            status = statuses[i]
+            well = status is not None and status[1] == frames.ON and status[3] and not status[4]
+            if not well or known_contacts[i] or known_faults[i]:
+                self._note_changes(i)
+                if i and not well:
+                    self._count(i)
+
+    def all_followed(self, duty: list[int]) -> bool:
+        """Whether the cells' readings describe the string that this schedule makes."""
+        return not self.blocked and not any(duty[i - 1] for i in self._absent)
+
+    def unfit(self, excluded: list[int]) -> tuple[str, int]:
+        """Why the pack cannot start and which board is the cause, or "". Partial data won't do."""
+        for i, status in enumerate(self._peers.statuses):
+            if status is None:
+                return self.contact_reason(i), i
+            if i in excluded and not status[frames.FAULTS] & _BLOCKING:
+                continue  # it will only be bypassed, which needs no sensor
+            if status[frames.FAULTS] & _UNFIT or (not i and not status[frames.USABLE]):
+                return "tripped", i
+            if i and frames.UNKNOWN_SIGNED in (status[frames.CURRENT], status[frames.TEMPERATURE]):
+                return "tripped", i
+        return "", 0
+
+    def contact_reason(self, i: int) -> str:
+        contact, status = self._peers.contacts[i], self._peers.statuses[i]
+        if status is not None:
+            return "rebooted" if status[frames.STATE] == frames.FRESH else "tripped"
+        return "bus_stuck" if self._peers.bus_stuck else CONTACTS[contact]
+
+    def _count(self, cell: int) -> None:
+        status = self._peers.statuses[cell]
+        self._absent.append(cell)
+        if status is None or status[frames.STATE] <= frames.OFF:
+            self.blocked += 1
+            self.first_blocked = self.first_blocked or cell
+        if status is not None and status[frames.FAULTS] & _LATCHED_BLOCKS:
+            self.latched_cell = cell
+
+    def _note_changes(self, i: int) -> None:
+        contact, status = self._peers.contacts[i], self._peers.statuses[i]
+        if contact != self._contacts[i]:
+            self._contacts[i] = contact
+            if contact:
+                self._journal.add("fault", self.contact_reason(i), i)
+            elif self._seen[i]:  # a hundred first answers are not news
+                self._journal.add("contact", "present", i)
+        if status is None:
+            return
+        self._seen[i] = True
+        now, before = status[frames.FAULTS], self._faults[i]
+        if now != before:
+            self._faults[i] = now
+            readings = _readings(i, status)
+            for name in faults.names(now & ~before):
+                self._journal.add("fault", name, i, **readings)
+            for name in faults.names(before & ~now):
+                self._journal.add("cleared", name, i)
+
+
+def _readings(board: int, status: tuple[int, ...]) -> dict[str, int]:
+    readings = {}
+    if status[frames.VOLTAGE] != (frames.UNKNOWN if board else frames.UNKNOWN_WIDE):
+        readings["voltage_mv"] = status[frames.VOLTAGE]
+    if status[frames.CURRENT] != frames.UNKNOWN_SIGNED:
+        readings["current_ma"] = status[frames.CURRENT]
+    if board and status[frames.TEMPERATURE] != frames.UNKNOWN_SIGNED:
+        readings["temperature_dc"] = status[frames.TEMPERATURE]
+    return readings

@@ -1,0 +1,1 @@
+"""Several roles on one board, and packs with no controller of their own."""

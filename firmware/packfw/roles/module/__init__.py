@@ -1,0 +1,1 @@
+"""The board that switches and watches one cell."""

@@ -1,0 +1,1 @@
+"""The board that holds the pack's switch."""

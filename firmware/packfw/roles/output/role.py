@@ -1,0 +1,118 @@
+"""The output role: the pack's switch, its voltages and current, and its own trips."""
+
+from packfw.control.protection import faults
+from packfw.drivers.meter import Meter
+from packfw.roles.target.role import Target
+from packfw.wire import frames
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from packfw.ports.protocols import OutputBoard, Settings
+
+CURRENT_ADDRESS = 0x40
+STRING_ADDRESS = 0x41
+TERMINAL_ADDRESS = 0x44
+
+
+class Output(Target):
+    def __init__(self, board: "OutputBoard", settings: "Settings") -> None:
+        super().__init__(board, settings, frames.OUTPUT_ADDRESS, frames.OUTPUT_STATUS_SIZE)
+        self._switch = board.switch
+        self._current, self._string, self._terminal = (
+            Meter(board.sensor(address, settings["shunt_uohm"]), address, board.clock.us())
+            for address in (CURRENT_ADDRESS, STRING_ADDRESS, TERMINAL_ADDRESS)
+        )
+        self._divider: int = settings["divider"]
+        self._trip_ma: int = settings["trip_ma"]
+        self._floor_mv: int = settings["floor_mv"]
+        self._shares_rails: int = settings["shares_rails"]
+        self._allowed: list[int] = settings["switches"]  # none of them can short a string alone
+        self._switches = 0
+        self._peak_ma = frames.UNKNOWN
+        self._measuring = self._terminals_were_down = False
+        self._load_calibration()
+
+    def step(self) -> None:
+        now_us = self._clock.us()
+        self._terminal.poll(now_us)
+        if self._current.poll(now_us) and abs(self._current.latest_ma) >= self._trip_ma:
+            self._trip(faults.OVERCURRENT)
+        # With SYNC lost the string collapses too, but that is the effect and not the cause.
+        dropped = self._switch.dropped()
+        if self._string.poll(now_us) and self.state == frames.ON and not dropped:  # noqa: SIM102
+            if self._string_is_down():
+                self._trip(faults.STRING_COLLAPSED)
+        self.serve()
+        self._tick(dropped)
+
+    def turn_off(self) -> None:
+        self._switch.open()
+
+    def obey(self, kind: int, flags: int, payload: bytearray) -> bool:
+        if kind != frames.CLOSE:
+            return kind == frames.RESET
+        switches = payload[0] if payload else frames.TOP
+        if switches not in self._allowed or (
+            self.state == frames.ON and switches != self._switches
+        ):
+            return False
+        # Once open for any reason, the switch stays open until the controller has seen that.
+        fit = self.state == frames.ON or (self._measuring and not self._string_is_down())
+        if fit and not self.trips.active:
+            self._ordered_ms = self._clock.ms()
+            self._switch.close(switches)
+            self.state, self._switches = frames.ON, switches
+        return True
+
+    def apply_calibration(self, calibration: tuple[int, ...]) -> None:
+        self._string.calibration = self._current.calibration = calibration[:4]
+        self._terminal.calibration = calibration[4:] + (0, 0)
+
+    def measure(self, elapsed_ms: int) -> None:
+        current, string, terminal = self._current.take(), self._string.take(), self._terminal.take()
+        self._measuring = not (current is None or string is None or terminal is None)
+        if not self._measuring or self.trips.pending:
+            self.trips.observe(faults.SENSOR, not self._measuring, elapsed_ms)
+        if not (current is None or string is None or terminal is None):
+            string_mv, terminal_mv = string[0] * self._divider, terminal[0] * self._divider
+            self._watch_switch(string_mv, terminal_mv, current[1], elapsed_ms)
+            if self.state != frames.ON:
+                self.trips.release(faults.SENSOR.bit)
+        if self.trips.active and self.state == frames.ON:
+            self.turn_off()
+            self.state = frames.OFF
+        readings = (
+            frames.UNKNOWN_WIDE if string is None else string[0] * self._divider,
+            frames.UNKNOWN_SIGNED if current is None else current[1],
+            frames.UNKNOWN_WIDE if terminal is None else terminal[0] * self._divider,
+            frames.UNKNOWN if current is None else self._peak_ma,
+        )
+        # The first reading after closing still holds some of the time before.
+        doubts = self.trips.active | self.trips.pending & ~faults.OUTPUT_STUCK_OFF.bit
+        usable = faults.BOTH if self._measuring and not doubts else 0
+        self._publish(frames.OUTPUT_STATUS, usable, 0, readings)
+
+    def _watch_switch(
+        self, string_mv: int, terminal_mv: int, current_ma: int, elapsed_ms: int
+    ) -> None:
+        """An open switch passes no current, and dead terminals do not rise with the string.
+
+        Terminals that were up already prove nothing: a charger or a capacitor holds them there.
+        Nor do rails that another string can raise.
+        """
+        closed = self.state == frames.ON
+        # In series, the terminals span other strings too.
+        apart = self._switches == self._allowed[0] and abs(terminal_mv - string_mv) * 3 > string_mv
+        self.trips.observe(faults.OUTPUT_STUCK_OFF, closed and apart, elapsed_ms)
+        if closed or self._shares_rails:
+            self._terminals_were_down = False
+        elif terminal_mv < self._floor_mv:
+            self._terminals_were_down = True
+        elif string_mv < self._floor_mv:
+            self._terminals_were_down = False
+        follows = terminal_mv > self._floor_mv and abs(terminal_mv - string_mv) * 16 < string_mv
+        welded = abs(current_ma) > faults.LEAK_MA or (follows and self._terminals_were_down)
+        self.trips.observe(faults.OUTPUT_WELDED, welded and not closed, elapsed_ms)
+
+    def _string_is_down(self) -> bool:
+        return self._string.latest_mv * self._divider < self._floor_mv

@@ -1,0 +1,1 @@
+"""Pack files, cell and board profiles, examples, and the settings that boards get."""

@@ -1,0 +1,173 @@
+"""Derives each board's files from a pack file. Nothing in a `mock` table gets through."""
+
+import json
+from binascii import crc32
+from math import ceil
+from typing import Any
+
+import tomlkit
+
+from packfw import settings
+from packfw.wire.frames import BOTTOM, LINK, TOP
+from switchpack.config.board_profile import Role
+from switchpack.config.pack_file import PackFile
+from switchpack.config.tables import bank, charge, imbalance, learning, wave
+
+BUS_MS_PER_BOARD = 2.5  # the most that a control cycle takes for each board
+_FLASH_WRITE_MS = 500
+_INA219_RANGE_V = 25.0
+
+
+def module_files(pack: PackFile, cell: int) -> dict[str, bytes]:
+    return _shared(pack, "module", cell) or {settings.FILE: module_settings(pack, cell)}
+
+
+def output_files(pack: PackFile, string: int = 1) -> dict[str, bytes]:
+    return _shared(pack, "output") or {settings.FILE: output_settings(pack, string)}
+
+
+def controller_files(pack: PackFile) -> dict[str, bytes]:
+    return _shared(pack, "controller") or {
+        settings.FILE: controller_settings(pack),
+        settings.PACK_FILE: without_mock(pack.text),
+    }
+
+
+def _shared(pack: PackFile, role: Role, cell: int | None = None) -> dict[str, bytes]:
+    """The files of a board that the pack's layout gives more than this one role."""
+    if pack.table.layout.kind == "modules":
+        return {}
+    from switchpack.config import layouts  # which builds on this module
+
+    place = layouts.place_of(pack, role, cell)
+    return layouts.files_of(pack, place) if place.layout else {}
+
+
+def module_settings(pack: PackFile, cell: int) -> bytes:
+    declared, hardware = pack.table.cell[cell - 1], pack.table.hardware
+    limits = pack.limits
+    values = _timing(pack, "module") | _cell_voltages(pack)
+    string, cells = next(item for item in enumerate(pack.strings, 1) if cell - 1 in item[1])
+    values |= {
+        "string": string,
+        "cell": cell - cells.start,
+        "dead_ns": hardware.dead_time_ns,
+        "beta_k": hardware.thermistor_beta_k,
+        "shunt_uohm": round(hardware.shunt_ohm * 1e6),
+        "trip_ma": _milli(pack.trip_a),
+        "capacity_mah": _milli(declared.capacity_ah),
+        "trip_low_mv": _milli(limits.trip_low_v),
+        "trip_high_mv": _milli(limits.trip_high_v),
+        "discharge_ma": min(_milli(limits.max_discharge_a), 32_000),
+        "charge_ma": min(_milli(limits.max_charge_a), 32_000),
+        "blend_permille": [_milli(pack.table.power.blend_from), _milli(pack.table.power.blend_to)],
+        "min_dc": round(limits.min_c * 10),
+        "max_dc": round(limits.max_c * 10),
+        "min_charge_dc": round(limits.min_charge_c * 10),
+        "max_charge_dc": round(limits.max_charge_c * 10),
+    }
+    values |= learning.module_settings(pack, cell) | imbalance.module_settings(pack, cell)
+    return encode(values)
+
+
+def output_settings(pack: PackFile, string: int = 1) -> bytes:
+    strings = len(pack.strings)
+    in_series = BOTTOM | LINK if string == 1 else TOP if string == strings else LINK
+    values = _timing(pack, "output") | {
+        "string": string,
+        "switches": [TOP | BOTTOM, in_series] if strings > 1 else [TOP],
+        "shares_rails": int(pack.table.bank is not None),
+        "shunt_uohm": round(pack.table.hardware.output_shunt_ohm * 1e6),
+        "trip_ma": _milli(pack.trip_a),
+        "divider": divider(pack),
+        "floor_mv": _milli(pack.limits.trip_low_v / 2),
+    }
+    values |= wave.output_settings(pack)
+    return encode(values)
+
+
+def controller_settings(pack: PackFile) -> bytes:
+    table = pack.table
+    low_v, high_v = table.output.window_v
+    values = _timing(pack, "controller") | _cell_voltages(pack)
+    values |= {
+        "min_output_mv": _milli(low_v),
+        "max_output_mv": _milli(high_v),
+        "ceiling_mv": _milli(table.output.limit_v or high_v),
+        "filtered": int(table.filtered),
+        "slowest_ms": _slowest_ms(pack),
+        "largest_mah": _milli(max(cell.capacity_ah for cell in table.cell)),
+        "bridge_mohm": _milli(table.hardware.bridge_ohm),
+        "diode_ma": _milli(table.hardware.diode_a),
+        "duty_by_voltage": int(table.schedule.duty == "voltage"),
+        "even_shift": int(table.schedule.shift == "even"),
+        "nearest": int(table.output.unreachable == "nearest"),
+    }
+    values |= learning.controller_settings(pack) | wave.controller_settings(pack)
+    strings = [_string_settings(pack, index) for index in range(len(pack.strings))]
+    values |= strings[0]
+    if table.bank:
+        values |= bank.controller_settings(table.bank) | {"strings": strings}
+    if table.layout.kind != "modules":
+        values["usb_only"] = 1  # an update over the bus knows only boards that have one role
+    return encode(values)
+
+
+def _string_settings(pack: PackFile, index: int) -> dict[str, Any]:
+    cells = pack.strings[index]
+    checksums = {
+        "module_checksums": [crc32(module_settings(pack, i + 1)) for i in cells],
+        "output_checksum": crc32(output_settings(pack, index + 1)),
+    }
+    own = bank.string_settings(pack, index) | charge.controller_settings(pack, cells)
+    return checksums | own | imbalance.controller_settings(pack, cells)
+
+
+def divider(pack: PackFile) -> int:
+    """The ratio of the output board's voltage dividers: 3, as drawn, unless that is too little."""
+    return max(3, ceil(pack.cells * pack.limits.trip_high_v / _INA219_RANGE_V))
+
+
+def _timing(pack: PackFile, role: str) -> dict[str, Any]:
+    # The output gives up on the controller first, so it is open before any module blocks.
+    cycles = 2 if role == "output" else 3
+    return {
+        "format": settings.FORMAT,
+        "role": role,
+        "period_us": pack.table.period_us,
+        "cycle_ms": round(1000 / pack.table.control_hz),
+        "lease_ms": cycles * (_slowest_ms(pack) + _FLASH_WRITE_MS // 2),
+    }
+
+
+def _slowest_ms(pack: PackFile) -> int:
+    """The time between cycles. Timeouts follow it, and so grow with the pack."""
+    return max(
+        round(1000 / pack.table.control_hz),
+        ceil(BUS_MS_PER_BOARD * (pack.cells + len(pack.strings))),
+    )
+
+
+def _cell_voltages(pack: PackFile) -> dict[str, int]:
+    limits = pack.limits
+    return {
+        "empty_mv": _milli(limits.empty_v),
+        "full_mv": _milli(limits.full_v),
+        "max_mv": _milli(limits.max_v),
+    }
+
+
+def _milli(value: float) -> int:
+    return round(value * 1000)
+
+
+def encode(values: dict[str, Any]) -> bytes:
+    return json.dumps(values, sort_keys=True, separators=(",", ":")).encode()
+
+
+def without_mock(text: str) -> bytes:
+    """Comments go too: the controller reads this file into a small heap."""
+    document = tomlkit.parse(text).unwrap()
+    for table in (document, *document["cell"]):
+        table.pop("mock", None)
+    return tomlkit.dumps(document).encode()

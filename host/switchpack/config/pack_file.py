@@ -1,0 +1,255 @@
+"""The pack file: what the cells are, what output is wanted, and the mock's world."""
+
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from packfw.control.protection.cross_check import AVERAGED_PERIOD_US
+from packfw.wire.frames import MAX_CELLS
+from switchpack.config.cell_profile import Limits, Profile, load_profile
+from switchpack.config.tables import bank, charge, layout, wave
+from switchpack.config.tables.bank import MAX_STRINGS, BankTable, StringTable
+from switchpack.config.tables.charge import ChargeTable
+from switchpack.config.tables.imbalance import ImbalanceTable
+from switchpack.config.tables.layout import LayoutTable
+from switchpack.config.tables.learning import LearningTable
+from switchpack.config.tables.mock import MockCell, MockTable
+from switchpack.config.tables.output import OutputTable
+from switchpack.config.tables.units import AmpHours, Celsius, Scale
+from switchpack.config.tables.wave import WaveTable
+from switchpack.errors import InputError
+from switchpack.files import toml
+from switchpack.files.text import read_text
+from switchpack.files.toml import Table
+
+FORMAT = 1
+FULL_SCALE_SHUNT_V = 0.32
+MAX_MEASURED_A = 32.0
+_RATINGS = ("max_discharge_a", "max_charge_a")
+
+Amps = Annotated[float, Field(ge=0.05, le=MAX_MEASURED_A)]
+ShuntOhms = Annotated[float, Field(ge=0.001, le=1)]
+
+
+class ScheduleTable(Table):
+    duty: Literal["charge", "voltage"] = "charge"
+    shift: Literal["chained", "even"] = "chained"
+
+
+class LimitsTable(Table):
+    """Tightens the profile's limits."""
+
+    trip_low_v: float | None = None
+    empty_v: float | None = None
+    full_v: float | None = None
+    max_v: float | None = None
+    trip_high_v: float | None = None
+    min_c: Celsius | None = None
+    min_charge_c: Celsius | None = None
+    max_charge_c: Celsius | None = None
+    max_c: Celsius | None = None
+    max_discharge_a: Amps | None = None
+    max_charge_a: Amps | None = None
+    trip_a: Amps | None = None
+
+
+class PowerTable(Table):
+    """Where on the way from OCV to a voltage limit feedback starts, and where it takes over."""
+
+    blend_from: Annotated[float, Field(ge=0, le=1)] = 1 / 3
+    blend_to: Annotated[float, Field(ge=0, le=1)] = 2 / 3
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.blend_from > self.blend_to:
+            raise ValueError("blend_from must not be above blend_to. Swap them.")
+        return self
+
+
+class HardwareTable(Table):
+    shunt_ohm: ShuntOhms = 0.01
+    output_shunt_ohm: ShuntOhms = 0.01
+    bridge_ohm: Annotated[float, Field(ge=0, le=1)] = 0.008
+    dead_time_ns: Annotated[int, Field(ge=120, le=2000)] = 400
+    diode_a: Annotated[float, Field(ge=0, le=MAX_MEASURED_A)] = 1.5
+    thermistor_beta_k: Annotated[int, Field(ge=2000, le=6000)] = 3950
+
+
+class CellTable(Table):
+    capacity_ah: AmpHours
+    resistance_scale: Scale = 1.0
+    name: Annotated[str, Field(max_length=60)] = ""
+    mock: MockCell = MockCell()
+
+
+class PackTable(Table):
+    format: Literal[1] = 1
+    name: Annotated[str, Field(max_length=60)] = ""
+    profile: str
+    parallel: Annotated[int, Field(ge=1, le=20)] = 1
+    control_hz: Annotated[float, Field(ge=0.1, le=20)] = 1.0
+    switch_hz: Annotated[float, Field(ge=0.1, le=10_000)] = 1000.0
+    output: OutputTable
+    schedule: ScheduleTable = ScheduleTable()
+    limits: LimitsTable = LimitsTable()
+    power: PowerTable = PowerTable()
+    hardware: HardwareTable = HardwareTable()
+    learning: LearningTable = LearningTable()
+    imbalance: ImbalanceTable = ImbalanceTable()
+    charge: ChargeTable = ChargeTable()
+    wave: WaveTable = WaveTable()
+    layout: LayoutTable = LayoutTable()
+    bank: BankTable | None = None
+    string: list[StringTable] = Field(default_factory=list, max_length=MAX_STRINGS)
+    cell: Annotated[list[CellTable], Field(min_length=1, max_length=MAX_CELLS)]
+    mock: MockTable = MockTable()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_format(cls, data: Any) -> Any:
+        if isinstance(data.get("format"), int) and data["format"] > FORMAT:
+            raise ValueError(f"format: {data['format']} is from a newer switchpack. Upgrade.")
+        return data
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        slowest_hz, frequency_hz = 1e6 / AVERAGED_PERIOD_US, self.output.frequency_hz
+        if self.filtered and frequency_hz and 2 * frequency_hz < slowest_hz:
+            raise ValueError(
+                'output.frequency_hz: is too slow for target_v, shift = "even" or a bank, which '
+                "rely on a filter. Use a DC pack file for those."
+            )
+        if (self.filtered or self.charge.source == "fixed") and self.switch_hz < slowest_hz:
+            raise ValueError(
+                f'switch_hz: target_v, shift = "even", a bank and a fixed source rely on a filter, '
+                f"which needs at least {slowest_hz:g} Hz. Raise switch_hz."
+            )
+        for number, cell in enumerate(self.cell, start=1):
+            if len(cell.mock.members) not in (0, self.parallel):
+                raise ValueError(
+                    f"cell[{number}].mock.members: give {self.parallel}, as many as `parallel`."
+                )
+        if self.mock.step_s is not None and self.mock.step_s > 1 / self.control_hz:
+            raise ValueError("mock.step_s: longer than a control cycle. Make it 1 / control_hz.")
+        return self
+
+    @property
+    def period_us(self) -> int:
+        """The switching period. In a pack that can make waveforms it is half a cycle."""
+        frequency_hz = self.output.frequency_hz
+        return round(1e6 / (2 * frequency_hz if frequency_hz else self.switch_hz))
+
+    @property
+    def filtered(self) -> bool:
+        """Whether only the mean of the string's voltage is held to the target."""
+        return bool(self.output.target_v or self.bank) or self.schedule.shift == "even"
+
+
+@dataclass(frozen=True)
+class PackFile:
+    """A checked pack file. Make one with load_pack()."""
+
+    source: str
+    folder: Path
+    text: str
+    table: PackTable
+    profile: Profile
+    limits: Limits
+    trip_a: float
+
+    @property
+    def cells(self) -> int:
+        return len(self.table.cell)
+
+    @property
+    def strings(self) -> list[range]:
+        """Each string's places in the list of cells."""
+        sizes = [string.cells for string in self.table.string] or [self.cells]
+        return [range(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
+
+
+def load_pack(path: str | PathLike[str]) -> PackFile:
+    """Read and check a pack file. Raises InputError with the file, the key and the fix."""
+    file = Path(path)
+    return parse_pack(read_text(file, toml.MAX_BYTES), str(file), file.parent)
+
+
+def parse_pack(text: str, source: str = "pack file", folder: Path = Path()) -> PackFile:
+    """As load_pack, from text. Paths in it are relative to `folder`."""
+    table = toml.parse(text, PackTable, source)
+    try:
+        profile = load_profile(table.profile, folder)
+    except InputError as error:
+        raise InputError(f"{source}: profile: {error}") from None
+    profile = in_parallel(profile, table.parallel)
+    limits = _tightened(profile.limits, table.limits, source)
+    _check_reach(table, limits, source)
+    pack = PackFile(source, folder, text, table, profile, limits, _trip_a(table, limits, source))
+    layout.check(pack)
+    wave.check(pack)
+    bank.check(pack)
+    charge.check(pack)
+    return pack
+
+
+def in_parallel(profile: Profile, count: float) -> Profile:
+    """The profile of `count` such cells joined in parallel."""
+    if count == 1:
+        return profile
+    ratings = {key: getattr(profile.limits, key) * count for key in _RATINGS}
+    update: dict[str, Any] = {
+        key: [ohm / count for ohm in getattr(profile, key)]
+        for key in ("r0_ohm", "r1_ohm", "r2_ohm")
+    }
+    update["capacity_ah"] = profile.capacity_ah * count
+    update["thermal_k_per_w"] = profile.thermal_k_per_w / count
+    return profile.model_copy(update=update | {"limits": profile.limits.model_copy(update=ratings)})
+
+
+def _tightened(safe: Limits, wanted: LimitsTable, source: str) -> Limits:
+    changes = wanted.model_dump(exclude_none=True, exclude={"trip_a"})
+    for key, value in changes.items():
+        # empty_v and full_v may go anywhere between the trips; the rest only move inwards.
+        is_floor = key in ("trip_low_v", "min_c", "min_charge_c")
+        bound = getattr(safe, key)
+        if key not in ("empty_v", "full_v") and (value < bound if is_floor else value > bound):
+            raise InputError(
+                f"{source}: limits.{key}: {value:g} is outside the cell profile's safe range. "
+                f"Use {bound:g} or {'more' if is_floor else 'less'}."
+            )
+    return toml.check(safe.model_dump() | changes, Limits, f"{source}: limits")
+
+
+def _trip_a(table: PackTable, limits: Limits, source: str) -> float:
+    shunt_ohm = max(table.hardware.shunt_ohm, table.hardware.output_shunt_ohm)
+    measurable_a = 0.95 * min(FULL_SCALE_SHUNT_V / shunt_ohm, MAX_MEASURED_A)
+    most_a = min(1.5 * limits.max_discharge_a, measurable_a)
+    trip_a = table.limits.trip_a
+    if trip_a is not None and trip_a > most_a:
+        cause = "the shunts can measure" if most_a == measurable_a else "1.5 times max_discharge_a"
+        raise InputError(
+            f"{source}: limits.trip_a: {trip_a:g} is more than {cause}. Use {most_a:.3g} or less."
+        )
+    return trip_a or most_a
+
+
+def _check_reach(table: PackTable, limits: Limits, source: str) -> None:
+    if table.output.unreachable == "nearest" or table.output.mode != "dc":
+        return
+    low_v, high_v = table.output.window_v
+    key = "target_v" if table.output.target_v else "min_v"
+    most_v = len(table.cell) * limits.max_v
+    if low_v > most_v:
+        raise InputError(
+            f"{source}: output.{key}: {len(table.cell)} full cells give {most_v:.1f} V, short of "
+            f"{low_v:g} V. Lower it, or add cells."
+        )
+    if high_v < limits.empty_v:
+        raise InputError(
+            f"{source}: output.{key.replace('min', 'max')}: {high_v:g} V is less than one cell "
+            "gives. Raise it."
+        )

@@ -1,0 +1,1 @@
+"""Talks to a controller, and turns what it sends into records."""

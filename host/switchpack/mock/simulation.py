@@ -1,0 +1,317 @@
+"""Runs a mock pack from start to stop, beside the same cells hard-wired in series."""
+
+import csv
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from math import inf
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple
+
+from packfw.wire import telemetry
+from switchpack.analysis.equivalent_circuit import Cell
+from switchpack.config.pack_file import PackFile
+from switchpack.errors import InputError, PackError
+from switchpack.link.client import Pack
+from switchpack.link.explain import explain_reason
+from switchpack.logs.log import LogWriter
+from switchpack.mock.line import MockLine
+from switchpack.mock.loads import Beside, ConstantCurrent, Load, Recorded, Supply
+from switchpack.mock.world import World, true_cells
+
+MAX_CELL_STEPS = 100_000_000  # about an hour of computing
+ORDINARY_STOPS = ("empty", "full", "charged", "time_limit")
+_TAPERED_A = 0.03
+_TAPERED_S = 600
+
+
+class TraceRow(NamedTuple):
+    """True values over one control cycle with the output closed."""
+
+    time_s: float
+    pack_v: float
+    pack_a: float
+    soc: list[float]
+    duty: list[float]
+
+
+@dataclass(frozen=True)
+class CellResult:
+    cell: int
+    capacity_ah: float
+    start_soc: float
+    end_soc: float
+    conventional_end_soc: float
+    min_v: float
+    max_v: float
+    max_c: float
+
+
+@dataclass(frozen=True)
+class SimulationResult:
+    """All from the mock's true values. docs/commands.md defines each."""
+
+    delivered_fraction: float
+    conventional_fraction: float
+    filled_fraction: float
+    conventional_filled_fraction: float
+    min_output_v: float | None
+    max_output_v: float | None
+    stop_reason: str
+    stop_detail: str
+    duration_s: float
+    energy_wh: float
+    cells: list[CellResult]
+    max_distortion: float | None = None
+
+    @property
+    def ok(self) -> bool:
+        """The pack ran, and ended as a pack should."""
+        return self.duration_s > 0 and self.stop_reason in ORDINARY_STOPS
+
+    @property
+    def headline(self) -> str:
+        charged = self.filled_fraction > self.delivered_fraction
+        ours = self.filled_fraction if charged else self.delivered_fraction
+        wired = self.conventional_filled_fraction if charged else self.conventional_fraction
+        what = (
+            f"Filled {ours:.1%} of the room" if charged else f"Delivered {ours:.1%} of the charge"
+        )
+        if self.stop_reason == "time_limit":  # too soon to compare
+            return f"{what} before the time ran out"
+        gain = f": {ours / wired:.2f} times as much" if wired and self.ok else ""
+        return f"{what}, against {wired:.1%} hard-wired{gain}"
+
+
+def simulate(
+    pack: PackFile,
+    *,
+    hours: float | None = None,
+    trace: str | PathLike[str] | None = None,
+    log: str | PathLike[str] | None = None,
+    on_cycle: Callable[[TraceRow], None] | None = None,
+) -> SimulationResult:
+    """Run until the pack stops, or for `hours`. `trace` and `log` name files to write."""
+    if trace is not None:
+        _check_replaceable(Path(trace))
+    world = World(pack)
+    if is_managed(pack) and pack.table.charge.source == "supply":
+        world.terminals.load = Supply(0.0, 0.0)
+    mean_a = expected_a(world)
+    limit_s = _time_limit_s(world, mean_a, hours)
+    run = _Run(world, [on_cycle] if on_cycle else [])
+    with ExitStack() as stack:
+        client = Pack(MockLine(world))
+        if log is not None:
+            if Path(log).exists():
+                raise InputError(f"{log}: already exists. Name a new file, or remove it.")
+            writer = stack.enter_context(
+                LogWriter(log, pack.text, client.serial, batch=500, mock=True)
+            )
+            stack.enter_context(client.listen(writer.write))
+        if trace is not None:
+            run.watchers.append(_trace_writer(stack, Path(trace), pack.cells))
+        reason, detail = run.drive(client, mean_a < 0, limit_s, listening=log is not None)
+    return run.result(reason, detail, limit_s)
+
+
+class _Run:
+    def __init__(self, world: World, watchers: list[Callable[[TraceRow], None]]) -> None:
+        self.watchers = watchers
+        self._world = world
+        table = world.pack.table
+        self._filtered = table.filtered or (
+            is_managed(world.pack) and table.charge.source == "fixed"
+        )
+        self._low_v, self._high_v = inf, -inf
+        self._distortion: float | None = None
+        self._joules = self._coulombs = self._counted_s = self._flowed_s = 0.0
+        self._extremes = [[cell.emf_v, cell.emf_v, cell.temperature_c] for cell in world.cells]
+        world.after_step = self._observe
+
+    def drive(self, client: Pack, charge: bool, limit_s: float, listening: bool) -> tuple[str, str]:
+        world, role = self._world, self._world.controller.role.pack
+        managed, load = is_managed(world.pack), world.terminals.load
+        commanded = managed and world.pack.table.charge.source == "supply"
+        try:
+            if managed:
+                client.charge(keep_running=True)
+            else:
+                client.start(charge=charge and not world.pack.table.output.rms_v, keep_running=True)
+        except PackError:
+            sample = client.status()
+            return sample.reason, explain_reason(sample)
+        tapers = isinstance(load, Supply) and not managed
+        while role.state == telemetry.RUNNING:
+            if world.terminals.powered_s >= limit_s:
+                client.stop()
+                return "time_limit", "The time ran out."
+            if tapers and self._counted_s - self._flowed_s > _TAPERED_S:
+                client.stop()
+                return "source_idle", "The source's voltage is too low to charge the string."
+            if commanded and isinstance(load, Supply):
+                load.open_v, load.limit_a = (milli / 1000 for milli in role.supply())
+            if listening:
+                client.wait(world.step_us / 2e6)
+            else:
+                world.step()
+                world.controller.usb.to_host.clear()
+        sample = client.stop()
+        return sample.reason, explain_reason(sample)
+
+    def _observe(self, cycled: bool) -> None:
+        world = self._world
+        circuit = world.terminals
+        if not circuit.closed:
+            return
+        volts, amps = circuit.string_v, circuit.current_a
+        mean_a, watts = amps, volts * amps
+        if wave := world.circuit.delivery():
+            volts, amps, watts, impure = wave
+            if impure is not None:
+                self._distortion = max(self._distortion or 0.0, impure)
+        low_v, high_v = (volts, volts) if self._filtered or wave else circuit.extremes_v()
+        self._low_v, self._high_v = min(self._low_v, low_v), max(self._high_v, high_v)
+        dt_s, self._counted_s = circuit.powered_s - self._counted_s, circuit.powered_s
+        self._coulombs += mean_a * dt_s
+        self._joules += watts * dt_s
+        if abs(amps) > _TAPERED_A:
+            self._flowed_s = self._counted_s
+        for stage, extremes in zip(world.stages, self._extremes, strict=True):
+            cell_v = stage.loaded_v
+            if cell_v < extremes[0]:
+                extremes[0] = cell_v
+            elif cell_v > extremes[1]:
+                extremes[1] = cell_v
+            if stage.cell.temperature_c > extremes[2]:
+                extremes[2] = stage.cell.temperature_c
+        if cycled and self.watchers:
+            socs, duties = [c.soc for c in world.cells], [s.duty for s in world.stages]
+            for watcher in self.watchers:
+                watcher(TraceRow(circuit.powered_s, volts, amps, socs, duties))
+
+    def result(self, reason: str, detail: str, limit_s: float) -> SimulationResult:
+        world, ran_s = self._world, self._counted_s
+        before, after = true_cells(world.pack), world.cells
+        load = world.terminals.load
+        if world.pack.table.output.rms_v or not isinstance(load, ConstantCurrent | Recorded):
+            # A hard-wired string has another voltage, so it gets the same mean current instead.
+            load = ConstantCurrent(self._coulombs / ran_s if ran_s else expected_a(world))
+        if is_managed(world.pack) and world.pack.table.charge.method == "curve":
+            limit_s = ran_s  # a curve stops short of full by design
+        wired = hard_wired(world.pack, load, limit_s)
+        return SimulationResult(
+            delivered_fraction=_delivered(before, after),
+            conventional_fraction=_delivered(before, wired),
+            filled_fraction=_filled(before, after),
+            conventional_filled_fraction=_filled(before, wired),
+            min_output_v=self._low_v if ran_s else None,
+            max_output_v=self._high_v if ran_s else None,
+            stop_reason=reason,
+            stop_detail=detail,
+            duration_s=ran_s,
+            energy_wh=self._joules / 3600,
+            max_distortion=self._distortion,
+            cells=[
+                CellResult(
+                    n + 1, cell.capacity_ah, before[n].soc, cell.soc, wired[n].soc, *extremes
+                )
+                for n, (cell, extremes) in enumerate(zip(after, self._extremes, strict=True))
+            ],
+        )
+
+
+def hard_wired(pack: PackFile, load: Load, limit_s: float) -> list[Cell]:
+    """The cells as an ordinary BMS leaves them: stopped when the first one reaches a limit."""
+    cells, limits = true_cells(pack), pack.limits
+    ceiling_v = limits.max_v if isinstance(load, Recorded) and load.mean_a > 0 else limits.full_v
+    dt_s = max(1.0, 1 / pack.table.control_hz)
+    # A bank's strings share a load equally, and are charged in series.
+    ways = len(pack.strings) if load.current_a(inf, 1.0, 0.0, limit_s) > 0 else 1
+    time_s = 0.0
+    while time_s < limit_s:
+        amps = load.current_a(inf, 1.0, time_s, dt_s) / ways
+        for cell in cells:
+            cell.advance(amps, amps * amps, dt_s)
+        volts = [cell.emf_v - amps * cell.r0_ohm for cell in cells]
+        if (amps > 0 and min(volts) < limits.empty_v) or (amps < 0 and max(volts) > ceiling_v):
+            break
+        time_s += dt_s
+    return cells
+
+
+def _held_ah(cells: list[Cell]) -> float:
+    return sum(cell.soc * cell.capacity_ah for cell in cells)
+
+
+def _room_ah(cells: list[Cell]) -> float:
+    return sum((1 - cell.soc) * cell.capacity_ah for cell in cells)
+
+
+def _delivered(before: list[Cell], after: list[Cell]) -> float:
+    return max(0.0, 1 - _held_ah(after) / _held_ah(before)) if _held_ah(before) else 0.0
+
+
+def _filled(before: list[Cell], after: list[Cell]) -> float:
+    return max(0.0, 1 - _room_ah(after) / _room_ah(before)) if _room_ah(before) else 0.0
+
+
+def is_managed(pack: PackFile) -> bool:
+    """A pack file with a [charge] table is charged, unless its mock has a load."""
+    loaded = pack.table.mock.model_fields_set & {"load_a", "load_ohm", "load_w", "load_file"}
+    return "charge" in pack.table.model_fields_set and not loaded
+
+
+def expected_a(world: World) -> float:
+    load = world.terminals.load
+    if isinstance(load, Recorded):
+        return load.mean_a
+    if is_managed(world.pack):
+        return -(world.pack.table.charge.current_a or world.pack.limits.max_charge_a)
+    if isinstance(load, Supply):
+        return -load.limit_a
+    if isinstance(load, Beside):
+        bank = world.pack.table.bank
+        return (bank and bank.beside_a) or load.amps
+    return load.current_a(sum(world.pack.table.output.window_v) / 2, 0.001, 0, 1)
+
+
+def _time_limit_s(world: World, mean_a: float, hours: float | None) -> float:
+    pack = world.pack
+    most_s = MAX_CELL_STEPS / (pack.cells + 3) * world.step_us / 1e6
+    if hours is not None and not 0 < hours < inf:
+        raise InputError(f"hours must be more than 0, not {hours:g}.")
+    count = max(1.0, pack.table.output.window_v[0] / pack.limits.max_v)
+    movable_ah = _held_ah(world.cells) if mean_a > 0 else _room_ah(world.cells)
+    expected_s = 3600 * movable_ah / count / abs(mean_a) if mean_a else inf
+    limit_s = most_s if hours is None else hours * 3600
+    if min(expected_s, inf if hours is None else limit_s) > most_s:
+        raise InputError(
+            f"{pack.source}: at a mean load of {mean_a:.3g} A the run would pass the limit of "
+            f"{most_s / 3600:.0f} simulated hours for this pack. Raise mock.load_a, lower "
+            "control_hz, or give --hours."
+        )
+    return limit_s
+
+
+def _check_replaceable(trace: Path) -> None:
+    if trace.is_file():
+        with trace.open("rb") as old:
+            if not b"time_s,pack_v,pack_a,".startswith(old.read(21)):
+                raise InputError(f"{trace}: exists, and is not an earlier trace. Name a new file.")
+
+
+def _trace_writer(stack: ExitStack, path: Path, cells: int) -> Callable[[TraceRow], None]:
+    try:
+        writer = csv.writer(stack.enter_context(path.open("w", newline="")))
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it ({error.strerror}).") from None
+    numbered = [f"{name}_{n}" for name in ("soc", "duty") for n in range(1, cells + 1)]
+    writer.writerow(["time_s", "pack_v", "pack_a", *numbered])
+
+    def write(row: TraceRow) -> None:
+        values = (row.pack_v, row.pack_a, *row.soc, *row.duty)
+        writer.writerow([round(row.time_s, 3), *(round(value, 6) for value in values)])
+
+    return write

@@ -1,0 +1,1 @@
+"""Shows a pack or a log: monitor, dashboard, report, MQTT and plots."""

@@ -1,0 +1,209 @@
+"""The report's page: one file, with no script and nothing to fetch."""
+
+from collections.abc import Iterator
+from importlib import resources
+
+from packfw import VERSION
+from switchpack.link.records import Gap
+from switchpack.views.report import figures
+from switchpack.views.report.cells import CellTotals
+from switchpack.views.report.faults import Fault, advice
+from switchpack.views.report.gain import Gain
+from switchpack.views.report.history import History
+from switchpack.views.report.markup import Html, bullets, note, picture, prose, table, tag
+from switchpack.views.report.summary import CellFigures, Summary
+from switchpack.views.report.words import duration, listed, moment
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_READINGS = {"voltage_mv": (1000, "V"), "current_ma": (1000, "A"), "temperature_dc": (10, "°C")}
+_UNKNOWN = "\N{EN DASH}"
+
+
+def render(summary: Summary, history: History, totals: CellTotals, gaps: list[Gap]) -> str:
+    style = resources.files(__package__).joinpath("style.css").read_text(encoding="utf-8")
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("meta", content=_POLICY, **{"http-equiv": "Content-Security-Policy"}),
+        tag("title", f"{summary.name}: switchpack report"),
+        tag("style", Html(style)),
+    )
+    body = tag("body", *_sections(summary, history, totals, gaps))
+    return f"<!doctype html>\n{tag('html', head, body, lang='en')}\n"
+
+
+def _sections(s: Summary, history: History, totals: CellTotals, gaps: list[Gap]) -> Iterator[Html]:
+    yield tag("h1", s.name)
+    yield note(
+        f"{len(s.cells)} cell{'s' * (len(s.cells) > 1)}, logged for {duration(s.duration_s)} from "
+        f"{moment(s.start_s, zone=True)}. Samples: {s.samples:,}."
+    )
+    yield _headline(s)
+    if s.caveats:
+        yield tag("h2", "What this log cannot tell")
+        yield bullets(s.caveats)
+    yield tag("h2", "Faults")
+    yield _faults(s.faults) if s.faults else tag("p", "None was logged.")
+    yield tag("h2", "Gain over a hard-wired pack")
+    yield from _gain(s, s.gain) if s.gain else [tag("p", f"It cannot be told. {s.no_gain}")]
+    yield tag("h2", "Output")
+    yield picture(figures.output(history, s.faults), "Terminal voltage and current against time")
+    yield note(
+        "The line is the mean and the band is the range. Energy adds up one reading of 100 ms for "
+        "each control cycle with the output closed, so it can miss a load that changes faster."
+    )
+    if s.runs:
+        yield _runs(s)
+    yield tag("h2", "Cells")
+    description = "The cells' charge, voltage, temperature and duty against time"
+    yield picture(figures.cells(history, totals, s.faults), description)
+    if s.advice:
+        yield bullets(s.advice)
+    yield note(
+        "Capacity and resistance are each module's latest estimate, at its temperature and charge "
+        "then. A resistance in brackets is declared, not measured. Out and in are counted over "
+        "this log."
+    )
+    yield _cells(s)
+    if gaps:
+        yield tag("h2", "Gaps")
+        rows = [
+            (moment(g.start_s), duration(g.end_s - g.start_s), _shown(g.missed, "d"), g.reason)
+            for g in gaps
+        ]
+        yield table(("From", "Length", "Samples missed", "Why"), rows, ("From", "Why"))
+    yield note(f"Made by switchpack {VERSION}.")
+
+
+def _headline(s: Summary) -> Html:
+    def card(title: str, figure: str, detail: str) -> Html:
+        details = tag("dd", detail, class_="faint")
+        return tag("div", tag("dt", title), tag("dd", figure, class_="figure"), details)
+
+    def energy(title: str, terminals_wh: float | None, cells_wh: float) -> Html:
+        if terminals_wh is None:
+            return card(title, f"{cells_wh:.2f} Wh", "at the cells")
+        return card(title, f"{terminals_wh:.2f} Wh", f"{cells_wh:.2f} Wh at the cells")
+
+    ratio = f"{s.gain.ratio:.2f} \N{MULTIPLICATION SIGN}" if s.gain else _UNKNOWN
+    kinds = list(dict.fromkeys(str(fault.name) for fault in s.faults))
+    return tag(
+        "dl",
+        energy("Energy out", s.energy_out_wh, s.cells_out_wh),
+        energy("Energy in", s.energy_in_wh, s.cells_in_wh),
+        card("Against hard-wired", ratio, f"charge, {s.gain.basis}" if s.gain else "not known"),
+        card(
+            "Faults",
+            str(sum(fault.count for fault in s.faults)),
+            ", ".join(kinds[:3] + ["…"] * (len(kinds) > 3)) or "none logged",
+        ),
+    )
+
+
+def _gain(s: Summary, gain: Gain) -> Iterator[Html]:
+    out = gain.direction == "discharge"
+    gave, given, end = ("gave", "given", "empty") if out else ("took", "taken", "full")
+    ours, wired = sum(gain.switched_ah), sum(gain.hard_wired_ah)
+    if gain.basis == "counted":
+        opening = f"In run {s.gain_run} the cells together {gave} {ours:.2f} Ah."
+        method = (
+            "Each bar is counted from that cell's current. The line is the weakest cell's count, "
+            f"plus its module's estimate of the {'charge' if out else 'room'} that it had left."
+        )
+    else:
+        opening = (
+            f"The log does not show run {s.gain_run} going on unbroken to {end}, so this is an "
+            f"estimate. Had it done so, the cells together would have {given} about {ours:.2f} Ah."
+        )
+        method = (
+            f"Each bar is the {'charge' if out else 'room'} that the module estimates it had at "
+            "the start. It assumes that every cell stays usable and that all end together."
+        )
+        if gain.declared_cells:
+            method += (
+                f" For {gain.declared_cells} of them that rests on the declared capacity, which "
+                "may be wrong."
+            )
+    several = len(gain.limiting_cells) > 1
+    yield tag(
+        "p",
+        f"{opening} Hard-wired, every cell of a string passes the same charge, and the string "
+        f"stops when the first is {end}: {listed(gain.limiting_cells)}"
+        f"{', one in each string' * several}. That makes {wired:.2f} Ah, and the ratio is "
+        f"{gain.ratio:.2f}.",
+    )
+    yield picture(figures.gain(gain), "Each cell's charge, switched and hard-wired")
+    yield note(
+        f"{method} The hard-wired pack is reckoned, not run. It has no balancer, and is allowed "
+        f"to take {'each string' if several else 'the string'}'s weakest cell right to {end}, "
+        "which a real one under load cannot; so `switchpack simulate` usually shows more. "
+        "The ratio is of charge at the cells, and leaves out what the switches and boards use."
+    )
+
+
+def _faults(faults: list[Fault]) -> Html:
+    """Modules that report the same thing, as all do when SYNC is lost, share a row."""
+    groups: dict[tuple[str, int | None], list[Fault]] = {}
+    for fault in faults:
+        groups.setdefault((fault.name, fault.cell and 1), []).append(fault)
+    rows = []
+    for first, *others in groups.values():
+        cells = [fault.cell for fault in (first, *others) if fault.cell]
+        where = listed(cells) if cells else "pack" if first.cell is None else "output"
+        readings = ", ".join(
+            f"{first.readings[key] / per_unit:g} {unit}"
+            for key, (per_unit, unit) in _READINGS.items()
+            if key in first.readings
+        )
+        count = str(sum(fault.count for fault in (first, *others)))
+        name = tag("strong", str(first.name))
+        rows.append((moment(first.first_s), name, where, count, readings, prose(first.advice)))
+    headings = ("First seen", "Fault", "Where", "Times", "First readings", "What to do")
+    return table(headings, rows, set(headings) - {"Times"})
+
+
+def _runs(s: Summary) -> Html:
+    rows = [
+        (
+            str(number),
+            moment(run.start_s),
+            duration(run.duration_s),
+            f"{abs(run.charge_ah):.3f} Ah {'in' if run.charge_ah < 0 else 'out'}",
+            prose(advice(run.reason) or run.reason) if run.reason else "not in this log",
+        )
+        for number, run in enumerate(s.runs, 1)
+    ]
+    headings = ("Run", "From", "Length", "At the terminals", "Its end")
+    return table(headings, rows, ("Run", "From", "Its end"))
+
+
+def _cells(s: Summary) -> Html:
+    headings = ("Cell", "Declared Ah", "Learned Ah", "Resistance mΩ", "Health", "Out Ah", "In Ah")
+    rows = [
+        (
+            f"{cell.cell} {cell.name}".strip(),
+            _shown(cell.declared_ah, ".2f"),
+            _shown(cell.capacity_ah, ".2f"),
+            _resistance(cell),
+            tag("strong", cell.verdict) if cell.verdict == "replace" else cell.verdict,
+            f"{cell.out_ah:.3f}",
+            f"{cell.in_ah:.3f}",
+            _shown(cell.min_v, ".3f"),
+            _shown(cell.max_v, ".3f"),
+            _shown(cell.max_c, ".1f"),
+        )
+        for cell in s.cells
+    ]
+    return table((*headings, "Min V", "Max V", "Max °C"), rows, ("Cell", "Health"))
+
+
+def _resistance(cell: CellFigures) -> str:
+    if cell.resistance_ohm is None:
+        return _UNKNOWN
+    text = f"{1000 * cell.resistance_ohm:.1f}"
+    return text if cell.resistance_measured else f"({text})"
+
+
+def _shown(value: float | None, spec: str) -> str:
+    return _UNKNOWN if value is None else format(value, spec)

@@ -1,0 +1,1 @@
+"""Many seeded runs in search of one that breaks a rule."""

@@ -1,0 +1,1 @@
+"""The measurements behind the manual's figures and the built-in profiles."""

@@ -1,0 +1,1 @@
+"""Programs that tools and tests start: a browser and an MQTT broker."""
