@@ -12,7 +12,7 @@ from packfw.ticks import elapsed
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from packfw.ports.protocols import Settings, Store
+    from packfw.interfaces import Settings, Store
 
 FORMAT = 1
 

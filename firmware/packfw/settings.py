@@ -7,7 +7,7 @@ from packfw.wire.frames import MAX_CELLS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from packfw.ports.protocols import Settings
+    from packfw.interfaces import Settings
 
 FORMAT = 1
 FILE = "settings.json"

@@ -21,19 +21,20 @@ MOST_MS = {16: 50, 100: 250}
 LEAST_FREE_KB = 60
 CYCLES = 4
 PROFILED = (
-    "roles.peers.Peers.read_all",
-    "roles.supervisor.Supervisor.cycle",
-    "roles.roll_call.RollCall.take",
-    "control.imbalance.Balancer.update",
-    "control.rest.RestRota.update",
-    "control.planner.Planner.survey",
-    "roles.supervisor.Supervisor._cross_check",
-    "control.planner.Planner.plan",
-    "roles.conductor.Conductor.commit",
-    "roles.peers.Peers.send_plan",
-    "roles.peers.Peers.send",
-    "roles.controller.Controller._report",
-    "roles.host_link.HostLink.send_sample",
+    "roles.controller.peers.Peers.read_all",
+    "roles.controller.string.String.cycle",
+    "roles.controller.roll_call.RollCall.take",
+    "roles.controller.cycle.Cycle.learn",
+    "control.readings.Readings.take",
+    "control.protection.permissions.Permissions.update",
+    "control.scheduling.lineup.Lineup.draw_up",
+    "control.protection.cross_check.CrossCheck.watch",
+    "control.scheduling.dc_strategy.DcStrategy.plan",
+    "roles.controller.peers.Peers.send_plan",
+    "control.scheduling.dc_strategy.DcStrategy.settle",
+    "roles.controller.peers.Peers.send",
+    "roles.controller.string.String.sample",
+    "roles.controller.host_link.HostLink.send_sample",
 )
 
 # Runs before the board's own main.py. A pulse on a spare pin makes it report.

@@ -23,8 +23,8 @@ PROBE = f"""\
 import gc, sys, time
 from machine import Pin
 sys.path.insert(0, "/slot_a")
-from packfw.control.waveform.planner import WavePlanner
-work, spent = WavePlanner.work, [0, 0, 0]
+from packfw.control.waveform.wave_strategy import WaveStrategy
+work, spent = WaveStrategy.think, [0, 0, 0]
 def timed(self):
     searching, started = self.search, time.ticks_us()
     more = work(self)
@@ -35,7 +35,7 @@ def timed(self):
         if not more:
             spent[0], spent[1] = 0, max(spent[0], spent[1])
     return more
-WavePlanner.work = timed
+WaveStrategy.think = timed
 def report(_):
     gc.collect()
     print("\\nprobe", spent[1], spent[2], gc.mem_free())

@@ -16,8 +16,8 @@ from random import Random
 
 import tomlkit
 
+from packfw.control.plan import TICKS
 from packfw.control.protection import faults
-from packfw.control.scheduling.schedule import TICKS
 from packfw.wire.frames import PUBLISH_MS
 from switchpack import Pack, PackError, PackFile, parse_pack
 from switchpack.mock.defects import DEFECTS

@@ -62,8 +62,8 @@ class Watch:
         leaders = self.leadership.leaders()
         self.require(len(leaders) <= 1, "two leaders")
         self.require(not self.line.clashes and len(self.line.senders()) <= 1, "two sources of SYNC")
-        if cycled and leaders and leaders[0].candidate.term not in self.terms:
-            self.terms.append(leaders[0].candidate.term)
+        if cycled and leaders and leaders[0].candidate.leader not in self.terms:
+            self.terms.append(leaders[0].candidate.leader)
             self.led_s.append(world.time_s)
         if world.circuit.closed:
             self.restarted |= self.was_safe

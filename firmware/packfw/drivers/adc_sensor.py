@@ -2,7 +2,7 @@
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from packfw.ports.protocols import Adc
+    from packfw.drivers.interfaces import Adc
 
 _READS = 4  # the ADC has 8.7 effective bits, and wide codes that averaging smooths over
 _CLIPPED = 31500  # this far from mid-scale, the amplifier is at its rail

@@ -6,7 +6,7 @@ sample. A chip that a load spike has reset therefore costs one sample and nothin
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from packfw.ports.protocols import I2c
+    from packfw.drivers.interfaces import I2c
 
 _CONFIGURATION = 0x00
 _SHUNT_VOLTAGE = 0x01

@@ -4,7 +4,7 @@ from packfw.ticks import MASK
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from packfw.ports.protocols import Sensor
+    from packfw.drivers.interfaces import Sensor
 
 _MOST_JUMPS = 8000  # the sums stop here if nobody takes them
 

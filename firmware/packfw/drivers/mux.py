@@ -4,7 +4,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from packfw.ports.protocols import Bus, I2c
+    from packfw.drivers.interfaces import Bus, I2c
 
 ADDRESS = 0x77  # all three address pins high, clear of every module
 

@@ -10,7 +10,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from packfw.ports.protocols import Bus, I2c
+    from packfw.drivers.interfaces import Bus, I2c
 
 
 class PagedBus:

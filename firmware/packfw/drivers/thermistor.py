@@ -4,7 +4,7 @@ from math import log
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from packfw.ports.protocols import Adc
+    from packfw.drivers.interfaces import Adc
 
 # About 150 C and -45 C at a beta of 3950. Past these the probe is shorted or missing.
 _SHORTED = 1300

@@ -5,7 +5,7 @@ segment: bank 1's and bank 0's. Between periods the PIO's FIFO holds only paddin
 that is staged at any time before its commit is played whole.
 """
 
-from packfw.control.scheduling.schedule import TICKS
+from packfw.control.plan import TICKS
 from packfw.ports.programs import CYCLES_PER_US
 
 TYPE_CHECKING = False

@@ -9,7 +9,7 @@ from struct import calcsize, pack_into
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from packfw.ports.protocols import Buffer
+    from packfw.interfaces import Buffer
 
 VERSION = 1
 MAX_CELLS = 100
@@ -94,6 +94,9 @@ LIVE_MV = 1000  # open terminals above this may hold a source
 
 SAVE_MS = 900
 PUBLISH_MS = 100  # a status is renewed this often
+
+# The payload of a PLAN, by its count of shift, duty pairs.
+WINDOW_FORMATS = [f"<{2 * n}H" for n in range(MAX_WINDOWS + 1)]
 
 # Flags of a PLAN.
 BANK = 1

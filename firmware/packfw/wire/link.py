@@ -7,7 +7,7 @@ from binascii import crc32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from packfw.ports.protocols import Buffer
+    from packfw.interfaces import Buffer
 
 VERSION = 1
 MAX_REQUEST = 256

@@ -11,6 +11,7 @@ from packfw.wire import frames
 # A bank sends a header with 0 cells, and after it each string's whole sample.
 HEADER = "<BBHIIHIBBBBIIIHHIIBIH"
 HEADER_SIZE = calcsize(HEADER)
+NO_LIMITS = (0, 0, 0, 0)
 
 STATES = ("stopped", "starting", "running", "stopping", "fault", "probing")
 STOPPED, STARTING, RUNNING, STOPPING, FAULT, PROBING = 0, 1, 2, 3, 4, 5

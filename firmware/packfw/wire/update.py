@@ -10,7 +10,7 @@ from struct import calcsize, pack, unpack_from
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from packfw.ports.protocols import Buffer
+    from packfw.interfaces import Buffer
 
 REGISTER = 0x80
 SIZE = 0x80

@@ -2,9 +2,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from packfw.control.plan import TICKS
 from packfw.control.scheduling import schedule
 from packfw.control.scheduling.count import Spread, window_count
-from packfw.control.scheduling.schedule import MAX_WEIGHT, TICKS
+from packfw.control.scheduling.schedule import MAX_WEIGHT
 
 weights = st.lists(st.integers(0, MAX_WEIGHT), min_size=1, max_size=100).filter(any)
 

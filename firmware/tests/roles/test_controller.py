@@ -85,7 +85,8 @@ def test_a_warm_cell_leaves_before_it_trips_and_returns_when_cool():
 
 def test_a_module_bypasses_itself_whatever_the_controller_sends():
     world, pack = running()
-    world.controller.role.pack.planner.survey = lambda *_: None  # it goes on scheduling every cell
+    # The controller goes on scheduling every cell.
+    world.controller.role.pack.control.permissions.update = lambda _: None
     world.cells[1].temperature_c = world.cells[1].ambient_c = 70
     pack.wait(4)
     sample = pack.status()
@@ -160,7 +161,7 @@ def test_a_host_that_stops_reading_never_delays_a_cycle():
     world, pack = running()
     number = pack.status().number
     world.run(600)
-    assert world.circuit.closed and world.controller.role.sample_number == number + 600
+    assert world.circuit.closed and world.controller.role.journal.sample_number == number + 600
     gaps = [record for record in pack.records(3) if isinstance(record, Gap)]
     assert len(gaps) == 1 and gaps[0].missed > 300
 

@@ -56,7 +56,8 @@ def test_a_whole_discharge_has_the_same_schedules_as_under_cpython(micropython, 
 
 def test_every_portable_file_imports(micropython):
     files = [path.relative_to(FIRMWARE) for path in (FIRMWARE / "packfw").rglob("*.py")]
-    names = [".".join(path.with_suffix("").parts) for path in files if "ports" not in path.parts]
+    files = [path for path in files if "ports" not in path.parts and path.stem != "interfaces"]
+    names = [".".join(path.with_suffix("").parts) for path in files]
     imports = "; ".join(f"import {name.removesuffix('.__init__')}" for name in names)
     # No one board loads every role.
     assert run([*micropython(2), "-c", f"{imports}; print('ok')"]) == ["ok"]

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from packfw.control.plan import Plan
 from packfw.control.protection import faults
 from packfw.wire import frames, telemetry
 from packs import connect, duties, running
@@ -300,9 +301,9 @@ def test_the_campaigns_judge_notices_firmware_that_does_not_protect():
     pack.wait(3)
     assert "cell 1" in judge.broken[0]
     world.after_step = judge = campaign.Judge(world)
-    world.controller.role.strings[0].peers.send_plan(
-        frames.AT_ONCE | world.sync.bank ^ 1, [0] * 6, [900] * 6
-    )
+    plan = Plan(6)
+    plan.duty = [900] * 6
+    world.controller.role.pack.peers.send_plan(frames.AT_ONCE | world.sync.bank ^ 1, plan)
     world.sync.select(world.sync.bank ^ 1)
     world.step()
     assert "fully bypassed" in judge.broken[0]

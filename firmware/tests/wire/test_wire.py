@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from packfw.control.plan import Plan
 from packfw.wire import frames, link
 from packs import connect, running
 
@@ -73,7 +74,9 @@ def test_a_staged_schedule_waits_for_the_commit_on_sync():
     gates = [stage.gates for stage in world.circuit.stages]
     before = [g.playing(world.clock.now_us) for g in gates]
     bank = world.sync.bank ^ 1
-    assert world.controller.role.strings[0].peers.send_plan(bank, [0] * 6, [123] * 6)
+    plan = Plan(6)
+    plan.duty = [123] * 6
+    assert world.controller.role.pack.peers.send_plan(bank, plan)
     assert [g.playing(world.clock.now_us) for g in gates] == before
     world.sync.select(bank)
     assert [g.playing(world.clock.now_us) for g in gates] == [(0, 123)] * 6

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from math import isfinite, log, sqrt
 from typing import Any, NamedTuple
 
+from packfw.control.current import DEADBAND_MA
 from packfw.control.estimation.charge import Estimator
-from packfw.control.protection.faults import DEADBAND_MA
 from switchpack.analysis.datafile import Series
 from switchpack.config.cell_profile import Profile
 from switchpack.config.tables.learning import estimator_settings

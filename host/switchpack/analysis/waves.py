@@ -7,7 +7,7 @@ from math import inf, pi, sqrt
 import numpy as np
 from numpy.typing import NDArray
 
-from packfw.control.scheduling.schedule import TICKS
+from packfw.control.plan import TICKS
 from switchpack.config.tables.wave import WaveTable
 
 Floats = NDArray[np.float64]

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from packfw.control.protection.cross_check import AVERAGED_PERIOD_US
+from packfw.control.scheduling.dc_strategy import AVERAGED_PERIOD_US
 from packfw.wire.frames import MAX_CELLS
 from switchpack.config.cell_profile import Limits, Profile, load_profile
 from switchpack.config.tables import bank, charge, layout, wave

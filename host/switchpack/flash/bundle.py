@@ -36,7 +36,9 @@ STATE = "/state"
 
 # Modules compiled to machine code, by dotted name. They run faster and take more heap.
 NATIVE: tuple[str, ...] = (
-    "packfw.control.scheduling.planner",
+    "packfw.control.protection.permissions",
+    "packfw.control.readings",
+    "packfw.control.scheduling.lineup",
     "packfw.control.scheduling.schedule",
     "packfw.roles.controller.peers",
     "packfw.roles.controller.roll_call",

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from packfw.control.protection.cross_check import AVERAGED_PERIOD_US
+from packfw.control.scheduling.dc_strategy import AVERAGED_PERIOD_US
 from packfw.wire.frames import PUBLISH_MS
 from switchpack.bench import Bench
 from switchpack.config.board_settings import divider

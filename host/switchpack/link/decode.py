@@ -3,8 +3,9 @@
 import struct
 from dataclasses import replace
 
+from packfw.control.current import CHARGE
+from packfw.control.plan import TICKS
 from packfw.control.protection import faults
-from packfw.control.scheduling.schedule import TICKS
 from packfw.wire import frames, link, telemetry
 from switchpack.link.records import CellSample, OutputSample, Sample, StringSample
 
@@ -98,7 +99,7 @@ def _headed(
         state=telemetry.STATES[state],
         reason=telemetry.REASONS[reason],
         reason_cell=reason_cell or None,
-        direction="charge" if direction == faults.CHARGE else "discharge",
+        direction="charge" if direction == CHARGE else "discharge",
         count=ticks / TICKS,
         min_v=min_mv / 1000,
         max_v=max_mv / 1000,

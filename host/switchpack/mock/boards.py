@@ -12,7 +12,6 @@ from packfw.ports import protocols
 from packfw.roles.controller.role import Controller
 from packfw.roles.module.role import Module
 from packfw.roles.output.role import Output
-from packfw.roles.output.wave_output import WaveOutput
 from packfw.roles.target.role import Target
 from packfw.wire import frames, update
 from switchpack.analysis.equivalent_circuit import Cell
@@ -190,7 +189,7 @@ class OutputBoard(_TargetBoard):
         self.memory = bytearray(frames.MEMORY_SIZE)
         values = self._settings()
         bridged = "bridge_dead_ns" in values
-        self.role = WaveOutput(self, values, self._bridge) if bridged else Output(self, values)
+        self.role = Output(self, values, self._bridge if bridged else None)
         self.running = True
 
 

@@ -6,7 +6,7 @@ These are the true values. The firmware sees them only through the mock's sensor
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from packfw.control.scheduling.schedule import TICKS
+from packfw.control.plan import TICKS
 from switchpack.analysis.equivalent_circuit import Cell
 from switchpack.mock.gates import Gates, Switch, inserted
 from switchpack.mock.loads import Load

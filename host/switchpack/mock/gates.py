@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from packfw.control.scheduling.schedule import TICKS
+from packfw.control.plan import TICKS
 from packfw.wire.frames import TOP
 from switchpack.mock.clock import Clock
 

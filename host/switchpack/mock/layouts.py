@@ -171,7 +171,7 @@ class Leadership(ControllerBoard):
 
     def leaders(self) -> list[CandidateBoard]:
         """The boards whose programs run and take themselves for the leader."""
-        return [board for board in self.candidates if board.running and board.candidate.term]
+        return [board for board in self.candidates if board.running and board.candidate.leader]
 
 
 class _Leaders:
@@ -184,8 +184,8 @@ class _Leaders:
         for board in self._leadership.candidates:
             if board.running:
                 cycled |= board.candidate.step()
-                if board.candidate.term:
-                    self._last = board.candidate.term.controller
+                if board.candidate.leader:
+                    self._last = board.candidate.leader.controller
         return cycled
 
     def __getattr__(self, name: str) -> Any:

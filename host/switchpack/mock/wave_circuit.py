@@ -5,7 +5,7 @@ from math import inf
 
 import numpy as np
 
-from packfw.control.scheduling.schedule import TICKS
+from packfw.control.plan import TICKS
 from switchpack.analysis.equivalent_circuit import Cell
 from switchpack.analysis.waves import (
     Floats,

@@ -5,7 +5,7 @@ from math import inf
 
 import numpy as np
 
-from packfw.control.scheduling.schedule import TICKS
+from packfw.control.plan import TICKS
 from packfw.control.waveform.ladder import Cells
 from packfw.control.waveform.search import Search, reach_mv
 from packfw.control.waveform.shape import FULL

@@ -186,7 +186,8 @@ def test_each_role_gets_only_its_own_code():
     module, controller = firmware(OLD, "module", 1), firmware(OLD, "controller")
     assert "packfw/roles/module/role.mpy" in module.keys() - controller.keys()
     assert {"packfw/roles/controller/role.mpy", "pack.toml"} <= controller.keys() - module.keys()
-    assert not [name for name in module | controller if "protocols" in name or "root" in name]
+    unwanted = ("protocols", "interfaces", "root")
+    assert not [name for name in module | controller if any(word in name for word in unwanted)]
 
 
 @pytest.mark.parametrize("change", ["first", "settings", "role"])

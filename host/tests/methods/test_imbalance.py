@@ -6,7 +6,6 @@ import pytest
 
 from packfw.control.estimation.knees import LOWER, UPPER
 from packfw.control.scheduling.imbalance import Balancer
-from packfw.control.scheduling.planner import Planner
 from packfw.wire import frames
 from packs import connect, make_pack
 from switchpack.config import board_settings
@@ -23,11 +22,11 @@ class Rig:
     def __init__(self, **table):
         pack = make_pack([1.0] * 4, profile="lfp", imbalance=table, control_hz=0.2)
         settings = json.loads(board_settings.controller_files(pack)["settings.json"])
-        self.planner, self.events = Planner(settings), []
-        self.balancer = Balancer(settings, self.planner, lambda *e, **_: self.events.append(e))
+        self.excluded, self.events = [], []
+        self.balancer = Balancer(settings, lambda *e, **_: self.events.append(e))
 
     def see(self, *statuses):
-        self.balancer.update(list(statuses), 0)
+        self.balancer.update(list(statuses), self.excluded)
         return self.balancer.report()
 
 
@@ -55,7 +54,7 @@ def test_leads_come_from_each_cells_own_count_since_its_knee():
 def test_a_small_lead_is_left_alone():
     rig = Rig()
     assert not rig.see(*past_lower(500, 525, 510, 500))["equalising"]
-    assert rig.planner.bias_mah == [0] * 4
+    assert rig.balancer.bias_mah == [0] * 4
 
 
 @pytest.mark.parametrize("table", [{}, {"signal": "off"}])
@@ -65,14 +64,14 @@ def test_a_small_lead_is_left_alone():
 def test_the_schedule_sees_only_the_differences_that_exceed_the_doubt(table, sigma, shown):
     rig, counts = Rig(**table), (400, 500, 500, 600)
     rig.see(*(cell(mah, sigma=sigma) for mah in counts))
-    assert [mah + bias for mah, bias in zip(counts, rig.planner.bias_mah, strict=True)] == shown
+    assert [mah + bias for mah, bias in zip(counts, rig.balancer.bias_mah, strict=True)] == shown
 
 
 def test_a_count_that_the_knee_has_reset_is_not_corrected_again():
     def shown(counts):
         rig = Rig()
         rig.see(*(cell(m, LOWER, c) for m, c in zip((500, 540, 520, 520), counts, strict=True)))
-        return [count + bias for count, bias in zip(counts, rig.planner.bias_mah, strict=True)]
+        return [count + bias for count, bias in zip(counts, rig.balancer.bias_mah, strict=True)]
 
     assert shown((500, 540, 520, 520)) == shown((520,) * 4) == [380, 660, 520, 520]
 
@@ -85,7 +84,7 @@ def test_equalising_ends_at_the_share_or_the_margin(table, left):
     rig.see(*past_lower(500, 600, 500, 500))
     assert rig.see(*past_lower(600, 610 + left, 600, 600))["equalising"]
     assert not rig.see(*past_lower(650, 650 + left, 650, 650))["equalising"]
-    assert rig.planner.bias_mah == [0] * 4
+    assert rig.balancer.bias_mah == [0] * 4
     assert rig.events[-1] == ("imbalance", "equalised")
 
 
@@ -93,9 +92,9 @@ def test_level_cells_follow_their_knees_until_near_full():
     rig = Rig()
     rig.see(*past_lower(500, 600, 500, 500))
     rig.see(cell(700, LOWER, counted=650), *past_lower(700, 700, 700))
-    assert rig.planner.bias_mah == [50, 0, 0, 0]
+    assert rig.balancer.bias_mah == [50, 0, 0, 0]
     rig.see(cell(970, LOWER, counted=950), *past_lower(970, 970, 970))
-    assert rig.planner.bias_mah == [0] * 4
+    assert rig.balancer.bias_mah == [0] * 4
 
 
 @pytest.mark.parametrize(("counted", "lead"), [(800, 50), (930, 80)])
@@ -121,7 +120,7 @@ def test_nothing_is_assumed_when_the_pack_turns_back():
 
 def test_absent_and_excluded_cells_are_not_awaited():
     rig = Rig()
-    rig.planner.excluded = [4]
+    rig.excluded = [4]
     assert rig.see(*past_lower(450, 500), None, cell(100))["lead_mah"] == [0, 50, 0, 0]
 
 

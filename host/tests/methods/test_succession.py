@@ -70,7 +70,7 @@ def test_it_stays_stopped_unless_allowed_unheld_and_discharging(how):
 
 def test_a_stop_that_the_note_missed_is_not_undone():
     world, pack = led()
-    world.modules[0].candidate.term.controller.pack.stop("requested")
+    world.modules[0].candidate.leader.controller.pack.stop("requested")
     kill(world)
     assert leaders(world) == [2] and pack.status().state == "stopped"
 
@@ -96,8 +96,8 @@ def test_a_fault_outlasts_its_leader_and_a_power_cut_and_clearing_it_does_too():
 def test_a_leader_that_stalls_in_mid_cycle_does_nothing_more_when_it_wakes(monkeypatch):
     world, pack = led()
     old = world.modules[0]
-    supervisor = old.candidate.term.controller.pack
-    cycle = supervisor.cycle
+    string = old.candidate.leader.controller.pack
+    cycle = string.cycle
 
     def stalled():
         old.running = False
@@ -105,7 +105,7 @@ def test_a_leader_that_stalls_in_mid_cycle_does_nothing_more_when_it_wakes(monke
         old.running = True
         cycle()
 
-    monkeypatch.setattr(supervisor, "cycle", stalled)
+    monkeypatch.setattr(string, "cycle", stalled)
     world.run(6)
     assert leaders(world) == [2] and not world.sync.clashes and "faults" not in old.flash.files
     assert pack.status().state == "running" and world.stages[0].windows is not None

@@ -1,15 +1,17 @@
 """A managed charge: CC-CV or a curve, from a commanded supply or a fixed source."""
 
 from packfw.control.charging.curve import Curve
-from packfw.control.scheduling.schedule import TICKS
+from packfw.control.goal import AllCells, Emf
+from packfw.control.plan import TICKS
 from packfw.wire import frames
 from packfw.wire.telemetry import CONSTANT_CURRENT, CONSTANT_VOLTAGE, CURVE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from packfw.control.protection.string_limits import Headroom
-    from packfw.control.scheduling.planner import Planner
-    from packfw.ports.protocols import Settings, Status
+    from packfw.control.plan import Plan
+    from packfw.control.readings import Readings
+    from packfw.control.scheduling.lineup import Lineup
+    from packfw.interfaces import Settings, Status
 
 _ENDED_MS = 5000
 _STALLED_MS = 60_000
@@ -18,30 +20,35 @@ _GUARD_MV = 15  # kept between a cell and its limit curve
 
 
 class Charger:
-    """One is made for each charge."""
+    """One is made for each charge. It reads the string's stages, and hands over `goal`."""
 
-    def __init__(self, settings: "Settings", planner: "Planner", headroom: "Headroom") -> None:
+    def __init__(
+        self, settings: "Settings", readings: "Readings", lineup: "Lineup", plan: "Plan"
+    ) -> None:
         self.stage = CONSTANT_CURRENT
         self.supply = (0, 0)  # mV and mA for a commanded supply
         self._settings: Settings = settings["charge"]
-        self._planner = planner
-        self._headroom = headroom
+        self._whole: int = settings["conventional"]
+        least = len(readings.cells) if self._whole else 1
+        self.goal = Emf() if self._settings["fixed"] else AllCells(least, self._settings["most"])
+        self._readings = readings
+        self._lineup = lineup
+        self._plan = plan
         self._cycle_ms: int = settings["cycle_ms"]
         self._full_mv: int = settings["full_mv"]
-        self._whole: int = settings["conventional"]
         self._curve: Curve | None = None
         self._capacity_mas = self._gained_mas = self._remainder = 0
         self._ended_ms = self._stalled_ms = self._source_mv = 0
 
-    def steer(self, output: "Status", statuses: "list[Status | None]", closed: bool) -> str:
-        """Between survey and plan. Returns why the charge ends, or ""."""
-        s, planner = self._settings, self._planner
-        cells = [(i, c) for i, c in enumerate(statuses) if c is not None and planner.weights[i]]
+    def steer(self, output: "Status", closed: bool) -> str:
+        """Bring the goal up to date. Returns why the charge ends, or ""."""
+        s, readings, lineup, goal = self._settings, self._readings, self._lineup, self.goal
+        cells = [(i, c) for i, c in enumerate(readings.cells) if c and lineup.weights[i]]
         if not cells:
-            return ""  # the planner knows why
+            return ""  # the plan will say why
         in_ma = -output[frames.CURRENT] if closed else 0
         most_ma = self._derated_ma(cells)
-        wanted_ma, cell_mv = min(most_ma, planner.charge_ma), self._full_mv
+        wanted_ma, cell_mv = min(most_ma, lineup.charge_ma), self._full_mv
         self.stage = CONSTANT_CURRENT if wanted_ma == most_ma else CONSTANT_VOLTAGE
         if s["curve"]:
             reason = self._advance(cells, in_ma, closed)
@@ -50,19 +57,18 @@ class Charger:
             self.stage = CURVE
             cell_mv = self._curve.cell_mv(self._gained())
             wanted_ma = min(wanted_ma, self._guarded_ma(self._curve, cells, in_ma))
-        if s["fixed"]:
-            needed = output[frames.TERMINAL] * len(cells) // planner.reach_mv + 1
+        if isinstance(goal, Emf):
+            needed = output[frames.TERMINAL] * len(cells) // lineup.reach_mv + 1
             if output[frames.TERMINAL] < frames.LIVE_MV:
                 return "no_source"
-            self._trim(output, cell_mv, in_ma, wanted_ma, closed)
+            self._trim(goal, output, cell_mv, in_ma, wanted_ma, closed)
         else:
-            planner.most, planner.least = s["most"], len(statuses) if self._whole else 1
-            count = min(s["most"], len(cells))
+            count = min(goal.most, len(cells))
             needed = count if s["curve"] or self._whole else 1
-            self.supply = (count * cell_mv + in_ma * planner.path_mohm // 1000, wanted_ma)
-        self._headroom.set_floor(statuses, needed, most_ma)
+            self.supply = (count * cell_mv + in_ma * readings.path_mohm // 1000, wanted_ma)
+        goal.floor_ma = lineup.floor_for(needed, most_ma)
         # The strongest cells may be sitting out, having only just been relieved.
-        tapered = wanted_ma < s["end_ma"] and planner.floor_ma < s["end_ma"] and not s["curve"]
+        tapered = wanted_ma < s["end_ma"] and goal.floor_ma < s["end_ma"] and not s["curve"]
         self._ended_ms = self._ended_ms + self._cycle_ms if tapered else 0
         starved = closed and 2 * in_ma < s["end_ma"]
         self._stalled_ms = self._stalled_ms + self._cycle_ms if starved else 0
@@ -80,13 +86,12 @@ class Charger:
 
     def _advance(self, cells: "list[tuple[int, Status]]", in_ma: int, closed: bool) -> str:
         """Fix the curve by the resting voltage, then count along it."""
-        planner = self._planner
         if not closed or self._curve is None:
-            self._curve = Curve(self._settings, planner.reach_mv // len(cells))
+            self._curve = Curve(self._settings, self._lineup.reach_mv // len(cells))
             self._capacity_mas = sum(c[frames.CAPACITY] for _, c in cells) // len(cells) * 3600
             if self._curve.check()[1] is not None:
                 return "curve_stalls"
-        each_ma = in_ma * (planner.total_ticks // len(cells)) // TICKS
+        each_ma = in_ma * (self._plan.total_ticks // len(cells)) // TICKS
         moved = self._remainder + each_ma * self._cycle_ms
         self._gained_mas, self._remainder = self._gained_mas + moved // 1000, moved % 1000
         fullest = max(_soc(cell) for _, cell in cells)
@@ -98,7 +103,7 @@ class Charger:
 
     def _guarded_ma(self, curve: Curve, cells: "list[tuple[int, Status]]", in_ma: int) -> int:
         """The curve is for the mean cell. This holds each one under the limit on its own."""
-        most_ma, emf_mv = 0xFFFF, self._planner.emf_mv
+        most_ma, emf_mv = 0xFFFF, self._readings.emf_mv
         # The margins cover what a module cannot see: how its parallel cells differ.
         margin_mv = _GUARD_MV + self._settings["margin_mv"]
         for i, cell in cells:
@@ -110,21 +115,21 @@ class Charger:
         return max(0, most_ma)
 
     def _trim(
-        self, output: "Status", cell_mv: int, in_ma: int, wanted_ma: int, closed: bool
+        self, goal: Emf, output: "Status", cell_mv: int, in_ma: int, wanted_ma: int, closed: bool
     ) -> None:
         """From a fixed source the count sets the current: fewer cells, more current."""
-        planner = self._planner
+        plan, mohm = self._plan, self._readings.string_mohm
         if not closed:
             self._source_mv = output[frames.TERMINAL]
             # A little above the source, so that nothing flows on closing.
-            planner.aim_mv = self._source_mv + self._source_mv // 100
+            goal.mv = self._source_mv + self._source_mv // 100
             return
-        rise_mv = (in_ma - wanted_ma) * planner.string_mohm // 1000
+        rise_mv = (in_ma - wanted_ma) * mohm // 1000
         if self._curve is not None:
-            rise_mv = max(rise_mv, (planner.cell_mv - cell_mv) * planner.total_ticks // TICKS)
+            rise_mv = max(rise_mv, (plan.cell_mv - cell_mv) * plan.total_ticks // TICKS)
         # A source at its own current limit gives way, and must not be followed down.
-        lowest_mv = self._source_mv * 49 // 50 - wanted_ma * planner.string_mohm // 500
-        planner.aim_mv = max(lowest_mv, planner.aim_mv + (rise_mv + 1) // 2)
+        lowest_mv = self._source_mv * 49 // 50 - wanted_ma * mohm // 500
+        goal.mv = max(lowest_mv, goal.mv + (rise_mv + 1) // 2)
 
 
 def _soc(cell: "Status") -> int:

@@ -7,7 +7,7 @@ from packfw.control.table import interpolate
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from packfw.ports.protocols import Settings
+    from packfw.interfaces import Settings
 
 _STALL_MV = 20  # with less than this above OCV, next to nothing flows
 _CHECK_STEP = 10

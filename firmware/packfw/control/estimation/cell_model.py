@@ -6,7 +6,7 @@ from packfw.settings import check_ranges
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from packfw.ports.protocols import Settings
+    from packfw.interfaces import Settings
 
 _TABLES = {
     "soc_ppm": (0, 1_000_000),

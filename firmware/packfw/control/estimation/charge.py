@@ -7,16 +7,16 @@ apart so that a board can look at its current between them. docs/estimation.md h
 
 from math import exp, sqrt
 
+from packfw.control.current import DEADBAND_MA
 from packfw.control.estimation.cell_model import CellModel
 from packfw.control.estimation.hysteresis import Hysteresis
 from packfw.control.estimation.kalman import Kalman
 from packfw.control.estimation.resistance import Resistance
-from packfw.control.protection.faults import DEADBAND_MA
 from packfw.settings import check_ranges
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from packfw.ports.protocols import Settings
+    from packfw.interfaces import Settings
 
 _RANGES = {
     "capacity_doubt_permille": (0, 500),

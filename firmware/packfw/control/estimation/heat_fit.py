@@ -12,7 +12,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from packfw.ports.protocols import Settings
+    from packfw.interfaces import Settings
 
 POINTS = 100  # in a whole capacity
 SPACING = 2  # points between candidates

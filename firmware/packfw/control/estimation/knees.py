@@ -9,7 +9,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from packfw.ports.protocols import Settings
+    from packfw.interfaces import Settings
 
 LOWER, UPPER = 1, 2
 KINDS = ("", "lower", "upper")

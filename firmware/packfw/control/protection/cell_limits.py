@@ -1,10 +1,11 @@
 """A cell's warning and trip levels, and what they allow it to do."""
 
+from packfw.control.current import BOTH
 from packfw.control.protection import faults
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from packfw.ports.protocols import Settings
+    from packfw.interfaces import Settings
 
 # Places in the readings that CellLimits.update takes.
 _LOWEST_MV = 0
@@ -81,7 +82,7 @@ class CellLimits:
                 self.warnings |= fault.bit
             elif past_warning < -hysteresis:
                 self.warnings &= ~fault.bit
-            exposed = fault.bars == faults.BOTH or bool(fault.bars & direction)
+            exposed = fault.bars == BOTH or bool(fault.bars & direction)
             wait_ms = grace_ms if fault.action == faults.BYPASS else 0
             trips.observe(fault, exposed and sign * (value - trip) > 0, elapsed_ms, wait_ms)
             relieved = not self.warnings & fault.bit or (direction and not exposed)
@@ -91,7 +92,7 @@ class CellLimits:
     def usable(self) -> int:
         """The directions in which the controller may schedule this cell."""
         bits = (self.warnings | self._trips.pending) & ~_ADVISORY | self._trips.active
-        return faults.BOTH & ~faults.barred(bits) if bits else faults.BOTH
+        return BOTH & ~faults.barred(bits) if bits else BOTH
 
 
 def _temperature(

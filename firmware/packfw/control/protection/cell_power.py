@@ -2,13 +2,13 @@
 
 from math import exp
 
-from packfw.control.protection.faults import CHARGE, DISCHARGE
+from packfw.control.current import CHARGE, DISCHARGE
 from packfw.control.protection.power import Blend
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from packfw.ports.protocols import Settings
-    from packfw.roles.module.learning import Learning
+    from packfw.control.estimation.charge import Estimator
+    from packfw.interfaces import Settings
 
 HORIZON_S = 10.0
 _FAST_S = 4.0  # feedback looks this far ahead: a limit takes a cycle or two to reach the load
@@ -16,9 +16,9 @@ _MARGIN_V = 0.002  # the module bars discharge at the first reading under empty
 _NONE = (0, 0, 0, 0)
 
 
-class Outlook:
-    def __init__(self, settings: "Settings", learning: "Learning") -> None:
-        self._cell = cell = learning.cell
+class CellPower:
+    def __init__(self, settings: "Settings", cell: "Estimator") -> None:
+        self._cell = cell
         near, at = settings["blend_permille"]
         self._blend = Blend(near / 1000, at / 1000)
         self._out_a, self._in_a = settings["discharge_ma"] / 1000, settings["charge_ma"] / 1000

@@ -3,76 +3,98 @@
 A MOSFET that is stuck on or off shows nowhere else.
 """
 
+from packfw.control.current import LEAK_MA
+from packfw.control.plan import TICKS
 from packfw.control.protection import faults
-from packfw.control.scheduling.schedule import TICKS
 from packfw.wire.frames import CURRENT, USABLE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from packfw.control.scheduling.planner import Planner
-    from packfw.ports.protocols import Status
+    from packfw.control.plan import Plan
+    from packfw.control.readings import Readings
 
-# At this period or shorter, a published reading spans enough periods to be their mean.
-AVERAGED_PERIOD_US = 5000
-
+_OFFSET_MV = 300
 _RESISTANCE_DOUBT = 3  # an old or cold cell can have this many times its resistance again
 
 
+class Expectation:
+    """What a strategy expects of the output board's readings, and how noisy its switching is."""
+
+    def __init__(self, smoothing: int, by_cell: bool) -> None:
+        self.smoothing = smoothing  # the voltage is judged over about this many cycles
+        self.by_cell = by_cell  # each module's mean current is steady enough to judge alone
+        self.string_mv = 0
+        self.noise_mv = 0  # how far one reading may be from that
+        self.smoothed_noise_mv = 0
+        self.cell_ma = 0  # the mean current in a cell while it is inserted
+        self.noise_ma = 0  # how far the cells' sum may be from what that implies
+
+
 class CrossCheck:
-    def __init__(self, planner: "Planner", period_us: int, cycle_ms: int) -> None:
-        self.averaged = period_us <= AVERAGED_PERIOD_US
-        self._planner = planner
+    def __init__(self, readings: "Readings", plan: "Plan", cycle_ms: int) -> None:
+        self._readings = readings
+        self._plan = plan
         self._cycle_ms = cycle_ms
         self._trips = faults.Trips()
         self._excess_ma: list[int] = []
-        self._looks = self._turn = 0
-
-    def voltage_agrees(self, measured_mv: int, string_ma: int) -> bool:
-        planner = self._planner
-        tolerance_mv = 300 + planner.expected_mv // 50
-        tolerance_mv += abs(string_ma) * planner.string_mohm * _RESISTANCE_DOUBT // 1000
-        if not self.averaged:  # the reading is of one combination, not of their mean
-            count = planner.total_ticks // TICKS
-            tolerance_mv += planner.spread.high(count) - planner.spread.low(count)
-        return abs(measured_mv - planner.expected_mv) <= tolerance_mv
-
-    def watch(self, statuses: "list[Status | None]", measured_mv: int, string_ma: int) -> str:
-        """The name of a fault that has lasted its debounce time and one more cycle, or ""."""
-        planner, trips = self._planner, self._trips
-        expected_ma = string_ma * planner.total_ticks // TICKS
-        # Either may be the one that reads too little.
-        allowed_ma = 40 * len(planner.duty) + max(abs(expected_ma), abs(planner.cells_ma)) * 2 // 3
-        currents_differ = abs(planner.cells_ma - expected_ma) > allowed_ma
-        currents_differ = currents_differ or self._one_cell_differs(statuses, string_ma)
-        voltages_differ = not self.voltage_agrees(measured_mv, string_ma)
-        if not (currents_differ or voltages_differ or trips.pending):
-            return ""
-        if not trips.pending:
-            self._excess_ma, self._looks = [0] * len(statuses), 0
-        self._looks += 1
-        for i, status in enumerate(statuses):
-            if status is not None and status[USABLE]:
-                self._excess_ma[i] += status[CURRENT] - planner.duty[i] * string_ma // TICKS
-        trips.observe(faults.STRING_VOLTAGE, voltages_differ, self._cycle_ms, self._cycle_ms)
-        trips.observe(faults.CURRENT_MISMATCH, currents_differ, self._cycle_ms, self._cycle_ms)
-        return faults.names(trips.active)[0] if trips.active else ""
+        self._error_mv = self._looks = self._turn = 0
 
     def reset(self) -> None:
-        self._trips = faults.Trips()
+        self._trips, self._error_mv = faults.Trips(), 0
+
+    def agrees(self, expected: Expectation, measured_mv: int) -> bool:
+        """For one reading, before the output closes."""
+        return abs(measured_mv - expected.string_mv) <= self._doubt_mv(expected) + expected.noise_mv
+
+    def watch(self, expected: Expectation, measured_mv: int) -> str:
+        """The name of a fault that has lasted its debounce time and one more cycle, or ""."""
+        trips, cycle_ms = self._trips, self._cycle_ms
+        self._error_mv += (measured_mv - expected.string_mv - self._error_mv) // expected.smoothing
+        tolerance_mv = self._doubt_mv(expected) + expected.smoothed_noise_mv
+        voltages_differ = abs(self._error_mv) > tolerance_mv
+        currents_differ = self._sum_differs(expected) or (
+            expected.by_cell and self._one_cell_differs(expected.cell_ma)
+        )
+        if not (currents_differ or voltages_differ or trips.pending):
+            return ""
+        self._gather_evidence(expected)
+        trips.observe(faults.STRING_VOLTAGE, voltages_differ, cycle_ms, cycle_ms)
+        trips.observe(faults.CURRENT_MISMATCH, currents_differ, cycle_ms, cycle_ms)
+        return faults.names(trips.active)[0] if trips.active else ""
 
     def suspect(self) -> int:
         """The cell whose current was much the furthest from its share during the fault, or 0."""
         excess = [abs(total) // self._looks for total in self._excess_ma]
         worst = max(excess)
-        stands_out = worst > faults.LEAK_MA and sum(2 * ma > worst for ma in excess) == 1
-        return excess.index(worst) + 1 if stands_out and self.averaged else 0
+        stands_out = worst > LEAK_MA and sum(2 * ma > worst for ma in excess) == 1
+        return excess.index(worst) + 1 if stands_out else 0
 
-    def _one_cell_differs(self, statuses: "list[Status | None]", string_ma: int) -> bool:
+    def _doubt_mv(self, expected: Expectation) -> int:
+        drop_uv = abs(expected.cell_ma) * self._readings.string_mohm
+        return _OFFSET_MV + drop_uv * _RESISTANCE_DOUBT // 1000
+
+    def _sum_differs(self, expected: Expectation) -> bool:
+        cells_ma, plan = self._readings.cells_ma, self._plan
+        implied_ma = expected.cell_ma * plan.total_ticks // TICKS
+        # Either may be the one that reads too little.
+        allowed_ma = 40 * len(plan.duty) + max(abs(implied_ma), abs(cells_ma)) * 2 // 3
+        return abs(cells_ma - implied_ma) > allowed_ma + expected.noise_ma
+
+    def _one_cell_differs(self, cell_ma: int) -> bool:
         """Look at one cell a cycle, and stay with one whose shunt reads nothing or backwards."""
-        status = statuses[self._turn]
-        share_ma = self._planner.duty[self._turn] * string_ma // TICKS
-        if self.averaged and status is not None and abs(share_ma) > 2 * faults.LEAK_MA:  # noqa: SIM102
-            if status[CURRENT] * 8 // share_ma < 1:
-                return True
-        self._turn = (self._turn + 1) % len(statuses)
+        cells = self._readings.cells
+        status, share_ma = cells[self._turn], self._plan.duty[self._turn] * cell_ma // TICKS
+        if status and abs(share_ma) > 2 * LEAK_MA and status[CURRENT] * 8 // share_ma < 1:
+            return True
+        self._turn = (self._turn + 1) % len(cells)
         return False
+
+    def _gather_evidence(self, expected: Expectation) -> None:
+        cells, duty = self._readings.cells, self._plan.duty
+        if not self._trips.pending:
+            self._excess_ma, self._looks = [0] * len(cells), 0
+        self._looks += 1
+        if expected.by_cell:
+            for i, status in enumerate(cells):
+                if status is not None and status[USABLE]:
+                    self._excess_ma[i] += status[CURRENT] - duty[i] * expected.cell_ma // TICKS

@@ -1,15 +1,6 @@
 """The fault table: everything that trips, who acts, how soon, and what ends it."""
 
-# Directions of current, as a mask.
-DISCHARGE = 1
-CHARGE = 2
-BOTH = 3
-
-# Current smaller than this is sensor offset and noise, and has no direction.
-DEADBAND_MA = 30
-
-# Current that a switch which is off must not pass.
-LEAK_MA = 150
+from packfw.control.current import BOTH, CHARGE, DISCHARGE
 
 # What is done about a fault. The output opens on any fault of its own.
 BYPASS = "bypass"

@@ -14,8 +14,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from packfw.control.scheduling.planner import Planner
-    from packfw.ports.protocols import Settings, Status
+    from packfw.interfaces import Settings, Status
 
 # What a cell's lead was read from. The knees have the numbers that modules report.
 BASES = ("", "lower", "upper", "rested", "assumed")
@@ -40,19 +39,18 @@ _LEVEL = 5
 
 
 class Balancer:
-    def __init__(
-        self, settings: "Settings", planner: "Planner", note: "Callable[..., None]"
-    ) -> None:
+    def __init__(self, settings: "Settings", note: "Callable[..., None]") -> None:
         """`note` is Journal.add."""
+        cells = len(settings["module_checksums"])
+        self.bias_mah = [0] * cells  # to be added to each cell's charge, to equalise
         self.faulty: list[int] = []  # cells, from 1, that have the warning faults.IMBALANCE
         self._watching = "knee_permille" in settings
         self._flat = self._watching or "flat_curve" in settings
-        self._planner, self._unseen_ms = planner, _LOOK_MS
+        self._unseen_ms = _LOOK_MS
         self._cycle_ms: int = settings["cycle_ms"]
         if not self._watching:
             return
         check_ranges(settings, _RANGES)
-        cells = len(planner.duty)
         for key, count in (("knee_permille", 2), ("healthy_mah", cells)):
             if not isinstance(settings[key], list) or len(settings[key]) != count:
                 raise ValueError(f"setting {key} needs {count} values")
@@ -73,15 +71,15 @@ class Balancer:
         self._awaiting = 0  # while knees are awaited: 1 in charge, -1 in discharge
         self._opened = 0  # the mean count when the first of them came
 
-    def update(self, statuses: "list[Status | None]", string_ma: int) -> None:
-        """Once a cycle in every state, before the survey: set `planner.bias_mah`."""
+    def update(self, statuses: "list[Status | None]", excluded: list[int]) -> None:
+        """Once a cycle in every state, before the lineup is drawn up."""
         if not self._flat:
             return
         self._unseen_ms += self._cycle_ms
         if self._unseen_ms < _LOOK_MS:
             return
         self._unseen_ms = 0
-        excluded, bias_mah = self._planner.excluded, self._planner.bias_mah
+        bias_mah = self.bias_mah
         for i in range(len(bias_mah)):
             bias_mah[i] = 0
         cells = [
@@ -253,7 +251,7 @@ class Balancer:
             shown = levels[k] + gain * (left[k] - middle)
             # No cell stands still, which would leave the others to carry the whole string.
             shown = max(levels[k] // 4, min(shown, 1000 - (1000 - levels[k]) // 4), 0)
-            self._planner.bias_mah[i] = min(shown, 1000) * status[CAPACITY] // 1000 - status[CHARGE]
+            self.bias_mah[i] = min(shown, 1000) * status[CAPACITY] // 1000 - status[CHARGE]
 
 
 def _kind(status: "Status") -> int:

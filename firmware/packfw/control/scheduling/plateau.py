@@ -8,7 +8,7 @@ from packfw.wire.frames import CAPACITY, CHARGE, SIGMA
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from packfw.ports.protocols import Status
+    from packfw.interfaces import Status
 
 _SURE = 8  # SIGMA counts in 0.2%. An estimate this good is taken at its word.
 _SIGMAS = 2

@@ -4,7 +4,7 @@ A module asks for a rest when its charge or capacity is in doubt. A cell whose r
 yet known is taken out and put back a few times: under a steady load, nothing else tests it.
 """
 
-from packfw.control.scheduling.schedule import TICKS
+from packfw.control.plan import TICKS
 from packfw.settings import check_ranges
 from packfw.wire.frames import (
     CAPACITY,
@@ -18,8 +18,9 @@ from packfw.wire.frames import (
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from packfw.control.scheduling.planner import Planner
-    from packfw.ports.protocols import Settings, Status
+    from packfw.control.plan import Plan
+    from packfw.control.scheduling.lineup import Lineup
+    from packfw.interfaces import Settings, Status
 
 _FIRST_MS = 15 * 60 * 1000  # a changing load will have tested the cells by then
 _BETWEEN_MS = 20_000
@@ -35,48 +36,52 @@ _MOST_DUTY = TICKS * 9 // 10
 
 
 class RestRota:
-    def __init__(self, settings: "Settings", planner: "Planner") -> None:
+    def __init__(self, settings: "Settings", lineup: "Lineup", plan: "Plan") -> None:
         check_ranges(settings, {"rest_cells": (0, 1), "rest_ms": (1000, _LONGEST_MS)})
+        self.resting = 0  # the cell, from 1, that sits out for as long as it can be spared
         self._enabled: int = settings["rest_cells"]
         self._rest_ms: int = settings["rest_ms"]
         self._cycle_ms: int = settings["cycle_ms"]
-        self._planner = planner
+        self._lineup = lineup
+        self._plan = plan
         self._wait_ms = _FIRST_MS
         self._cell = self._next = 0
         self._testing = False
-        self._tests = [0] * len(planner.duty)
+        self._tests = [0] * len(plan.duty)
 
     def update(self, statuses: "list[Status | None]", string_ma: int) -> None:
-        """Once a cycle while running, before the survey: set `planner.resting`."""
+        """Once a cycle while running, before the lineup is drawn up."""
         if not self._enabled:
             return
-        planner = self._planner
         self._wait_ms -= self._cycle_ms
         if self._cell:
             status = statuses[self._cell - 1]
-            if planner.resting != self._cell:  # the output needed it
+            if self.resting != self._cell:  # the output needed it
                 self._cell, self._wait_ms = 0, _REFUSED_MS
             elif (
                 self._wait_ms <= 0
                 or status is None
                 or (status[LEARNED] & RESTED and not self._testing)
             ):
-                self._cell = planner.resting = 0
+                self._cell = self.resting = 0
                 self._wait_ms = _BETWEEN_MS
         elif self._wait_ms <= 0:
             # One cell is considered in each cycle, so a large pack costs no more.
             self._wait_ms = 0
             i = self._next = (self._next + 1) % len(statuses)
             status = statuses[i]
-            if status is not None and not planner.resting and abs(string_ma) >= _LEAST_MA:
+            if status is not None and not self.resting and abs(string_ma) >= _LEAST_MA:
                 self._consider(i, status, string_ma)
 
+    def recall(self) -> None:
+        self.resting = 0
+
     def _consider(self, i: int, status: "Status", string_ma: int) -> None:
-        planner = self._planner
-        duty, charge_mah, capacity_mah = planner.duty[i], status[CHARGE], status[CAPACITY]
+        plan = self._plan
+        duty, charge_mah, capacity_mah = plan.duty[i], status[CHARGE], status[CAPACITY]
         if status[LEARNED] & RESISTANCE_LEARNED:
             self._tests[i] = 0
-        spare = planner.spread.cells * TICKS - planner.total_ticks >= TICKS
+        spare = self._lineup.spread.cells * TICKS - plan.total_ticks >= TICKS
         if charge_mah == UNKNOWN or not (spare and 0 < duty <= _MOST_DUTY):
             return
         left_mah = charge_mah if string_ma > 0 else capacity_mah - charge_mah
@@ -93,4 +98,4 @@ class RestRota:
             self._testing, self._wait_ms = False, self._rest_ms + _BETWEEN_MS + 2 * self._cycle_ms
         else:
             return
-        self._cell = planner.resting = i + 1
+        self._cell = self.resting = i + 1

@@ -1,10 +1,9 @@
 """Duty and time shift for each cell, in whole ticks of the switching period.
 
-Integers throughout, so the duties add up exactly and nothing is allocated. With TICKS ticks,
+Integers throughout, so the duties add up exactly and nothing is allocated. With 1000 ticks,
 100 cells and weights up to MAX_WEIGHT, every product fits a MicroPython small integer.
 """
 
-TICKS = 1000
 MAX_WEIGHT = 8191
 
 

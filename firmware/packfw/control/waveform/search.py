@@ -5,7 +5,7 @@ The search is a generator that pauses every few milliseconds, so a control cycle
 
 from math import acos, pi, sqrt
 
-from packfw.control.scheduling.schedule import TICKS
+from packfw.control.plan import TICKS
 from packfw.control.waveform.ladder import Cells, Ladder
 from packfw.control.waveform.shape import FULL, Shape
 from packfw.wire.frames import MAX_WINDOWS

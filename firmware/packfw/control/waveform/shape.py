@@ -2,7 +2,7 @@
 
 from math import pi, sin, sqrt
 
-from packfw.control.scheduling.schedule import TICKS
+from packfw.control.plan import TICKS
 from packfw.wire.frames import MAX_WINDOWS
 
 FULL = 2000  # a shape's highest point; times 500 V in mV, it is still a small integer

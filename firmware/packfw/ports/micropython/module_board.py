@@ -42,12 +42,12 @@ class Board(TargetBoard):
         return AdcSensor(voltage, current, shunt_uohm, self._profile["adc"])
 
     def read_u16(self) -> int:
-        """The thermistor, with the lookout kept from the one converter that they may share."""
-        lookout = self._lookout
-        assert lookout
-        lookout.busy = True
+        """The thermistor. It may share the one converter with the overcurrent watch."""
+        watch = self._overcurrent
+        assert watch
+        watch.busy = True
         code = self._thermistor.read_u16()
-        lookout.busy = False
+        watch.busy = False
         return code
 
     def _adc(self, name: str) -> ADC:

@@ -43,11 +43,7 @@ class Board(TargetBoard):
         self._cut = switch.cut
 
     def start(self) -> "Callable[[], None]":
-        if self._bridge:
-            from packfw.roles.output.wave_output import WaveOutput
-
-            return self._serve(WaveOutput(self, self._settings, self._bridge))
-        return self._serve(Output(self, self._settings))
+        return self._serve(Output(self, self._settings, self._bridge))
 
     def shut_down(self) -> None:
         self.switch.open()

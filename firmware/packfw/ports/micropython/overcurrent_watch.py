@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 _PATIENCE_MS = 4  # a role that is not held up samples every 3 ms or sooner
 
 
-class Lookout:
+class OvercurrentWatch:
     """A sensor that a hard interrupt reads whenever the role is late. So nothing here allocates.
 
     On overcurrent it calls `cut`, and keeps that sample for the role, which then trips.
@@ -69,17 +69,17 @@ class Lookout:
 
 
 class Neighbour:
-    """Another sensor on the lookout's bus."""
+    """Another sensor on the overcurrent watch's bus."""
 
-    def __init__(self, sensor: "Sensor", lookout: Lookout) -> None:
+    def __init__(self, sensor: "Sensor", watch: OvercurrentWatch) -> None:
         self.cycle_us = sensor.cycle_us
         self.voltage_mv = self.current_ma = 0
         self._sensor = sensor
-        self._lookout = lookout
+        self._overcurrent = watch
 
     def read(self) -> bool:
-        self._lookout.busy = True
+        self._overcurrent.busy = True
         fresh = self._sensor.read()
-        self._lookout.busy = False
+        self._overcurrent.busy = False
         self.voltage_mv, self.current_ma = self._sensor.voltage_mv, self._sensor.current_ma
         return fresh

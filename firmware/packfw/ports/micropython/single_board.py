@@ -9,7 +9,7 @@ from packfw.ports.micropython import heap
 from packfw.ports.micropython.cells import Cells, Seat, layout_pins
 from packfw.ports.micropython.controller_board import Sync, UsbLink
 from packfw.ports.micropython.output_board import Switch
-from packfw.ports.micropython.overcurrent_watch import Lookout, Neighbour
+from packfw.ports.micropython.overcurrent_watch import Neighbour, OvercurrentWatch
 from packfw.roles.controller.role import Controller
 from packfw.roles.layouts.shared_board import LocalBus, PatientStore
 from packfw.roles.module.role import Module
@@ -52,7 +52,7 @@ class Board:
         self.store: protocols.Store = self._patient
         self.link: protocols.Link = UsbLink()
         self._settings = settings
-        self._lookout: Lookout | None = None
+        self._overcurrent: OvercurrentWatch | None = None
 
     def string_sync(self, index: int) -> "protocols.Sync":
         raise ValueError("a bank needs a controller of its own")
@@ -64,8 +64,8 @@ class Board:
             seat.role = Module(seat, seat.settings)
         seats = [output] + cells.seats
         self.bus = LocalBus(seats)
-        controller, lookout = Controller(self, self._settings), self._lookout
-        assert lookout
+        controller, watch = Controller(self, self._settings), self._overcurrent
+        assert watch
         heap.settle()
 
         def step() -> None:
@@ -73,9 +73,9 @@ class Board:
                 seat.role.step()
             if controller.step():
                 self._patient.flush(controller.pack.state)
-                lookout.busy = True
+                watch.busy = True
                 cells.sensor_bus.recover()
-                lookout.busy = False
+                watch.busy = False
                 gc.collect()  # now, so that it does not fall within a cycle
 
         return step
@@ -84,12 +84,14 @@ class Board:
         self._switch.open()
         self._cells.block()
         self.sync.stop()
-        if self._lookout:
-            self._lookout.stop()
+        if self._overcurrent:
+            self._overcurrent.stop()
 
     def _watched(self, sensor: "protocols.Sensor") -> "protocols.Sensor":
-        """All of the string's current passes the output, so one lookout does for the board."""
-        if self._lookout:
-            return Neighbour(sensor, self._lookout)
-        self._lookout = Lookout(sensor, self._output.settings["trip_ma"], self._switch.cut)
-        return self._lookout
+        """All of the string's current passes the output, so one watch does for the board."""
+        if self._overcurrent:
+            return Neighbour(sensor, self._overcurrent)
+        self._overcurrent = OvercurrentWatch(
+            sensor, self._output.settings["trip_ma"], self._switch.cut
+        )
+        return self._overcurrent

@@ -5,7 +5,7 @@ from machine import I2CTarget, Pin, mem32, unique_id
 from packfw.drivers.ina219 import Ina219
 from packfw.ports.micropython.common import Clock
 from packfw.ports.micropython.i2c import Bus, block_of
-from packfw.ports.micropython.overcurrent_watch import Lookout, Neighbour
+from packfw.ports.micropython.overcurrent_watch import Neighbour, OvercurrentWatch
 from packfw.wire import frames
 
 TYPE_CHECKING = False
@@ -40,16 +40,16 @@ class TargetBoard:
         self._led = Pin(self._pins["led"], Pin.OUT, value=profile["led_active_low"])
         self._sensor_bus: Bus | None = None
         self._target: I2CTarget | None = None
-        self._lookout: Lookout | None = None
+        self._overcurrent: OvercurrentWatch | None = None
         self._passes = 0
 
     def sensor(self, address: int, shunt_uohm: int) -> "protocols.Sensor":
         """The first that a role asks for must be the one that measures its current."""
         sensor = self._open_sensor(address, shunt_uohm)
-        if self._lookout:
-            return Neighbour(sensor, self._lookout)
-        self._lookout = Lookout(sensor, self._settings["trip_ma"], self._cut)
-        return self._lookout
+        if self._overcurrent:
+            return Neighbour(sensor, self._overcurrent)
+        self._overcurrent = OvercurrentWatch(sensor, self._settings["trip_ma"], self._cut)
+        return self._overcurrent
 
     def led(self, on: bool) -> None:
         self._led.value(on != self._profile["led_active_low"])
@@ -57,8 +57,8 @@ class TargetBoard:
     def shut_down(self) -> None:
         if self._target:
             self._target.deinit()
-        if self._lookout:
-            self._lookout.stop()
+        if self._overcurrent:
+            self._overcurrent.stop()
 
     def _open_sensor(self, address: int, shunt_uohm: int) -> "protocols.Sensor":
         if self._sensor_bus is None:
@@ -71,16 +71,16 @@ class TargetBoard:
         self._target = I2CTarget(
             block_of(sda), role.address, mem=self.memory, sda=Pin(sda), scl=Pin(scl)
         )
-        # The highest priority, or the pack's bus would wait whenever the lookout reads.
+        # The highest priority, or the pack's bus would wait whenever the overcurrent watch reads.
         irq = _I2C0_IRQ + block_of(sda)
         mem32[_NVIC_PRIORITIES + (irq & ~3)] &= ~(0xFF << 8 * (irq & 3))
 
         def step() -> None:
             role.step()
             self._passes = (self._passes + 1) % _TEND_PASSES
-            if not self._passes and self._sensor_bus and self._lookout:
-                self._lookout.busy = True
+            if not self._passes and self._sensor_bus and self._overcurrent:
+                self._overcurrent.busy = True
                 self._sensor_bus.recover()
-                self._lookout.busy = False
+                self._overcurrent.busy = False
 
         return step

@@ -1,16 +1,16 @@
 """Several strings under one controller: in parallel to drive, and in series to charge.
 
-Each string has its own bus and SYNC, and is supervised as if it were alone. The bank only says
-which switches each may close. It changes between series and parallel through all open.
+Each string has its own bus and SYNC, and runs as if it were alone. The bank only hands each a goal,
+and says which switches it may close. It changes between series and parallel through all open.
 """
 
 from struct import pack
 
+from packfw.control.current import CHARGE, DISCHARGE
+from packfw.control.goal import AllCells
 from packfw.control.protection import faults
-from packfw.control.protection.string_limits import NONE
 from packfw.drivers.mux import Channel, Mux
-from packfw.roles.controller.journal import Journal
-from packfw.roles.controller.paralleling import Rails
+from packfw.roles.controller.paralleling import Paralleling
 from packfw.roles.controller.string import String
 from packfw.wire import frames, link, telemetry
 from packfw.wire.telemetry import FAULT, PROBING, RUNNING, STARTING, STATES, STOPPED, STOPPING
@@ -19,58 +19,65 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from packfw.ports import protocols
+    from packfw.control.goal import Goal
+    from packfw.drivers.interfaces import Bus
+    from packfw.interfaces import Settings
+    from packfw.roles.controller.interfaces import ControllerBoard, Events
 
 _SPENT = ("empty", "unreachable", "too_few_cells")
 
 
 class Bank:
-    """Takes a host's orders as a Supervisor does."""
+    """A Pack, as interfaces.py describes it."""
 
-    def __init__(
-        self, board: "protocols.ControllerBoard", settings: "protocols.Settings", journal: Journal
-    ) -> None:
-        self.reason, self.reason_cell = journal.latched
+    def __init__(self, board: "ControllerBoard", settings: "Settings", events: "Events") -> None:
+        self.reason, self.reason_cell = events.latched
         self.state = FAULT if self.reason else STOPPED
         self.strings: list[String] = []
-        self._before: list[int] = []
+        self._before: list[int] = []  # the cells ahead of each string's
+        self._in_series: list[Goal] = []
         mux, before = Mux(board.bus), 0
         for k, own in enumerate(settings["strings"]):
             values = dict(settings)
             values.update(own)
             bus = Channel(mux, k) if len(settings["strings"]) > 1 else board.bus
-            notes = _StringJournal(journal, k + 1, before, len(own["module_checksums"]))
+            cells = len(own["module_checksums"])
+            notes = _StringEvents(events, k + 1, before, cells)
             self.strings.append(String(_StringBoard(board, bus, k), values, notes))
             self._before.append(before)
-            before += self.strings[-1].cells
-        self._journal = journal
+            self._in_series.append(AllCells(own["conventional"] * cells, cells))
+            before += cells
+        self._events = events
         self._settings = settings
-        self._rails = Rails(settings, self.strings, journal)
-        self._direction = faults.DISCHARGE
+        self._paralleling = Paralleling(settings, self.strings, events)
+        self._direction = DISCHARGE
         self._seen_open = False
 
     def cycle(self) -> None:
         if self.state in (STARTING, RUNNING):
             self._seen_open = self._seen_open or self._all_open()
-            if self._direction == faults.CHARGE:
+            if self._direction == CHARGE:
                 self._run_in_series()
             else:
-                self._rails.update(self._seen_open)
+                self._paralleling.update(self._seen_open)
         for string in self.strings:
-            string.pack.cycle()
+            string.cycle()
         self._take_stock()
+
+    def think(self, spare_ms: int) -> None:
+        pass  # it makes no waveforms
 
     def start(self, direction: int, hold_ms: int, managed: bool = False) -> str:
         if self.state in (FAULT, STOPPING, PROBING) or (managed and self.state != STOPPED):
             return STATES[self.state]
         if self.state == STOPPED:
             self._direction, self._seen_open = direction, False
-            self._rails.reset()
+            self._paralleling.reset()
             self._enter(STARTING, "", 0)
         for string in self.strings:
-            if string.pack.state == STOPPED:
-                string.pack.switches = 0
-            string.pack.start(self._direction, hold_ms, managed)
+            if string.state == STOPPED:
+                string.assign_switches(0)
+            string.start(self._direction, hold_ms, managed)
         return ""
 
     def probe(self, cells: list[int], hold_ms: int) -> str:
@@ -78,49 +85,64 @@ class Bank:
             return STATES[self.state]
         self._enter(PROBING, "", 0)
         for string, before in zip(self.strings, self._before):
-            string.pack.probe(string.own(cells, before), hold_ms)
+            string.probe(_own(cells, before, string), hold_ms)
         return ""
 
     def hold(self) -> None:
         for string in self.strings:
-            string.pack.hold()
+            string.hold()
 
     def stop(self, reason: str, cell: int = 0) -> None:
         if self.state in (STARTING, RUNNING, PROBING):
             self._enter(STOPPING, reason, cell)
             for string in self.strings:
-                string.pack.stop("requested" if reason == "requested" else "too_few_strings")
+                string.stop("requested" if reason == "requested" else "too_few_strings")
             self._take_stock()
 
     def clear(self) -> str:
         if self.state not in (STOPPED, FAULT):
             return STATES[self.state]
         for string in self.strings:
-            string.pack.clear()
+            string.clear()
         self._enter(STOPPED, "", 0)
         return ""
 
+    def goal(self) -> "Goal":
+        return self.strings[0].goal()
+
+    def set_goal(self, goal: "Goal") -> str:
+        return max(string.set_goal(goal) for string in self.strings)
+
+    def exclude(self, cells: list[int]) -> None:
+        for string, before in zip(self.strings, self._before):
+            string.exclude(_own(cells, before, string))
+
+    def excluded(self) -> list[int]:
+        strings = zip(self.strings, self._before)
+        return [before + cell for string, before in strings for cell in string.excluded()]
+
+    def is_quiet(self) -> bool:
+        return any(string.is_quiet() for string in self.strings)
+
     def save_soon(self) -> None:
         for string in self.strings:
-            string.pack.save_soon()
+            string.save_soon()
 
     def supply(self) -> tuple[int, int]:
-        wants = [string.pack.supply() for string in self.strings]
+        wants = [string.supply() for string in self.strings]
         return sum(want[0] for want in wants), min(want[1] for want in wants)
 
     def sample(self, stamp: tuple[int, ...]) -> bytearray:
-        limits, stage = NONE, 0
-        if self.state == RUNNING and self._direction == faults.CHARGE:
-            in_ma = min(string.pack.headroom.limits[1] for string in self.strings)
-            total_mv = sum(string.planner.expected_mv for string in self.strings)
+        limits, stage = telemetry.NO_LIMITS, 0
+        if self.state == RUNNING and self._direction == CHARGE:
+            in_ma = min(string.control.limits[1] for string in self.strings)
+            total_mv = sum(string.control.readings.string_mv for string in self.strings)
             limits, stage = (0, in_ma, 0, in_ma * total_mv // 1000), telemetry.SERIES
         elif self.state == RUNNING:
-            limits, stage = self._rails.limits(), telemetry.PARALLEL
-        planner = self.strings[0].planner
+            limits, stage = self._paralleling.limits(), telemetry.PARALLEL
+        goal = self.goal()
         why = (self.state, telemetry.REASONS.index(self.reason), self.reason_cell, self._direction)
-        fields = (
-            stamp + why + (0, planner.min_mv, planner.max_mv) + limits + (stage,) + self.supply()
-        )
+        fields = stamp + why + (0, goal.min_mv, goal.max_mv) + limits + (stage,) + self.supply()
         sample = bytearray(pack(telemetry.HEADER, link.VERSION, 0, *fields))
         for string in self.strings:
             sample.extend(string.sample(stamp))
@@ -137,37 +159,35 @@ class Bank:
         return True
 
     def _run_in_series(self) -> None:
-        ready = self._seen_open and all(string.pack.ready for string in self.strings)
+        ready = self._seen_open and all(string.ready for string in self.strings)
         last = len(self.strings) - 1
         for k, string in enumerate(self.strings):
-            if not string.pack.charger:
-                whole = self._settings["strings"][k]["conventional"]
-                string.planner.most, string.planner.least = string.cells, whole * string.cells
+            string.steer(self._in_series[k])
             if ready and last:
                 top = frames.TOP if k == last else frames.LINK
-                string.pack.switches = top if k else top | frames.BOTTOM
+                string.assign_switches(top if k else top | frames.BOTTOM)
             elif ready:
-                string.pack.switches = frames.TOP
+                string.assign_switches(frames.TOP)
 
     def _take_stock(self) -> None:
         """The bank's state follows from its strings'."""
-        states = [string.pack.state for string in self.strings]
+        states = [string.state for string in self.strings]
         gone = [k for k, state in enumerate(states) if state in (STOPPING, STOPPED, FAULT)]
         if self.state == STOPPING:
             if STOPPING not in states:
                 self._enter(FAULT if FAULT in states else STOPPED, self.reason, self.reason_cell)
         elif self.state in (STARTING, RUNNING, PROBING):
-            parallel = self.state != PROBING and self._direction == faults.DISCHARGE
-            left = self._rails.members() if parallel else len(states) - len(gone)
+            parallel = self.state != PROBING and self._direction == DISCHARGE
+            left = self._paralleling.members() if parallel else len(states) - len(gone)
             least = self._settings["bank"]["least"] if parallel else len(states)
             # Nothing starts on partial data, but a string that is merely spent may be left out.
-            failed = [k for k in gone if self.strings[k].pack.reason not in _SPENT]
+            failed = [k for k in gone if self.strings[k].reason not in _SPENT]
             if gone and (left < least or (failed and self.state == STARTING)):
                 k = (failed or gone)[0]
-                cause = self.strings[k].pack
+                cause = self.strings[k]
                 self.stop(cause.reason, cause.reason_cell and cause.reason_cell + self._before[k])
-            elif parallel and self._rails.refused:
-                self._journal.add("fault", "too_few_strings")
+            elif parallel and self._paralleling.refused:
+                self._events.add("fault", "too_few_strings")
                 self.stop("too_few_strings")
             elif self.state == STARTING and states.count(RUNNING) >= least:
                 self._enter(RUNNING, "", 0)
@@ -176,13 +196,18 @@ class Bank:
         self.reason, self.reason_cell = reason, cell
         if state != self.state:
             self.state = state
-            self._journal.add("state", STATES[state], cell or None, reason=reason)
+            self._events.add("state", STATES[state], cell or None, reason=reason)
+
+
+def _own(cells: list[int], before: int, string: String) -> list[int]:
+    """Those of the bank's cells that are this string's, by its own numbers."""
+    return [cell - before for cell in cells if 0 < cell - before <= string.cells]
 
 
 class _StringBoard:
     """The controller's board, as one string sees it."""
 
-    def __init__(self, board: "protocols.ControllerBoard", bus: "protocols.Bus", k: int) -> None:
+    def __init__(self, board: "ControllerBoard", bus: "Bus", k: int) -> None:
         self.clock, self.store, self.link = board.clock, board.store, board.link
         self.serial, self.boot_id = board.serial, board.boot_id
         self.bus = bus
@@ -190,19 +215,19 @@ class _StringBoard:
         self.string_sync = board.string_sync
 
 
-class _StringJournal(Journal):
+class _StringEvents:
     """Passes on a string's events, with its number and the bank's numbers for its cells."""
 
-    def __init__(self, journal: Journal, number: int, before: int, cells: int) -> None:
-        reason, cell = journal.latched
+    def __init__(self, events: "Events", number: int, before: int, cells: int) -> None:
+        reason, cell = events.latched
         self.latched = (reason, cell - before if 0 < cell - before <= cells else 0)
-        self._journal = journal
+        self._events = events
         self._string = number
         self._before = before
 
     def add(self, kind: str, name: str, cell: int | None = None, **details: "Any") -> None:
         kind = "string" if kind == "state" else kind
-        self._journal.add(kind, name, cell and cell + self._before, string=self._string, **details)
+        self._events.add(kind, name, cell and cell + self._before, string=self._string, **details)
 
     def latch(self, reason: str, cell: int) -> None:
-        self._journal.latch(reason, cell and cell + self._before)
+        self._events.latch(reason, cell and cell + self._before)

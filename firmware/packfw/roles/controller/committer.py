@@ -1,19 +1,23 @@
-"""Stages a schedule on every module, then commits it on SYNC."""
+"""Stages the plan on every module, then commits it on SYNC."""
 
 from packfw.ticks import elapsed
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from packfw.ports.protocols import ControllerBoard
+    from packfw.control.plan import Plan
+    from packfw.roles.controller.interfaces import ControllerBoard
     from packfw.roles.controller.peers import Peers
 
 
-class Conductor:
-    def __init__(self, board: "ControllerBoard", period_us: int, peers: "Peers") -> None:
+class Committer:
+    def __init__(
+        self, board: "ControllerBoard", period_us: int, peers: "Peers", plan: "Plan"
+    ) -> None:
         self.period_ms = period_us // 1000 + 1
         self._clock = board.clock
         self._sync = board.sync
         self._peers = peers
+        self._plan = plan
         self._bank = self._flags = 0
         self._committed_ms: int | None = None
         self.resume()
@@ -25,10 +29,10 @@ class Conductor:
             self._committed_ms = None
         return self._committed_ms is not None
 
-    def commit(self, flags: int, shift: list[int], duty: list[int]) -> bool:
+    def commit(self, flags: int) -> bool:
         """All modules change in one period; or none does, because one did not acknowledge."""
         flags |= self._bank ^ 1
-        if not self._peers.send_plan(flags, shift, duty):
+        if not self._peers.send_plan(flags, self._plan):
             return False
         self._flags = flags
         self._bank ^= 1
@@ -36,9 +40,9 @@ class Conductor:
         self._committed_ms = self._clock.ms()
         return True
 
-    def repeat(self, shift: list[int], duty: list[int]) -> None:
-        """Send the committed schedule again, only to renew the modules' leases."""
-        self._peers.send_plan(self._flags, shift, duty)
+    def repeat(self) -> None:
+        """Send the committed plan again, only to renew the modules' leases."""
+        self._peers.send_plan(self._flags, self._plan)
 
     def silence(self) -> None:
         self._sync.stop()

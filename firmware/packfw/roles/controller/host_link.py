@@ -8,11 +8,10 @@ from packfw.wire import link
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import Any
 
-    from packfw.ports.protocols import Link
-
-    Message = dict[str, Any]
+    from packfw.interfaces import Buffer, Message, Settings
+    from packfw.roles.controller.interfaces import Link
+    from packfw.wire.sample_line import SampleLine
 
 _QUEUE_LINES = 12
 
@@ -20,33 +19,41 @@ _QUEUE_LINES = 12
 class HostLink:
     """A host that stops reading loses lines, and can tell from their sequence numbers."""
 
-    def __init__(self, port: "Link", handle: "Callable[[Message], Message]") -> None:
+    def __init__(self, port: "Link", settings: "Settings") -> None:
         self._port = port
-        self._handle = handle
         self._lines = link.Lines(link.MAX_REQUEST)
-        self._queue: list[bytes] = []
+        self._queue: list[Buffer] = []
         self._written = 0
         self._last_request = b""
         self._last_reply = b""
+        self._sample_line: SampleLine | None = None
+        if "wave_mode" in settings:
+            # A waveform's search leaves the heap in pieces, too small for link.encode's copies.
+            from packfw.wire import sample_line
 
-    def poll(self) -> None:
+            self._sample_line = sample_line.SampleLine(len(settings["module_checksums"]))
+
+    def poll(self, handle: "Callable[[Message], Message]") -> None:
         data = self._port.read()
         if data:
             for line in self._lines.feed(data):
-                self._answer(line)
+                self._answer(line, handle)
         if self._queue:
             self.flush()
 
     def send_sample(self, number: int, sample: bytearray) -> None:
         # One sample may wait behind replies and events, but never behind another sample.
-        if sum(map(len, self._queue)) - self._written < len(sample) + 512:
+        if self._sample_line:
+            if not any(isinstance(line, memoryview) for line in self._queue):
+                self._send(self._sample_line.encode(number, sample))
+        elif sum(map(len, self._queue)) - self._written < len(sample) + 512:
             self._send(link.encode(number, link.SAMPLE, b2a_base64(sample, newline=False)))
 
     def send_event(self, event: "Message") -> None:
         if len(self._queue) < _QUEUE_LINES // 2:
             self._send(link.encode(event["number"], link.EVENT, link.escape(json.dumps(event))))
 
-    def _answer(self, line: bytes) -> None:
+    def _answer(self, line: bytes, handle: "Callable[[Message], Message]") -> None:
         message = link.decode(line)
         if message is None or message[1] != link.REQUEST:
             return
@@ -54,7 +61,7 @@ class HostLink:
         request = line.rstrip()[-8:]
         if request != self._last_request:
             try:
-                reply = self._handle(json.loads(message[2]))
+                reply = handle(json.loads(message[2]))
             except (ValueError, KeyError, TypeError):
                 reply = {"error": "bad_request"}
             self._last_request = request
@@ -62,7 +69,7 @@ class HostLink:
         if len(self._queue) < _QUEUE_LINES:
             self._send(self._last_reply)
 
-    def _send(self, line: bytes) -> None:
+    def _send(self, line: "Buffer") -> None:
         self._queue.append(line)
         self.flush()
 

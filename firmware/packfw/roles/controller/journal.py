@@ -10,9 +10,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from packfw.ports.protocols import BootedBoard
-
-    Event = dict[str, Any]
+    from packfw.interfaces import Message
+    from packfw.roles.controller.interfaces import BootedBoard
 
 _KEPT = 48
 _PAGE = 8
@@ -24,17 +23,18 @@ _RANGES = {"reason": (0, len(REASONS) - 1), "cell": (0, MAX_CELLS)}
 class Journal:
     """Keeps the latest events, so that a host which missed some can ask for them."""
 
-    def __init__(self, board: "BootedBoard", announce: "Callable[[Event], None]") -> None:
+    def __init__(self, board: "BootedBoard", announce: "Callable[[Message], None]") -> None:
         self.boot_id = board.boot_id
         self.uptime_s = 0
         self.uptime_ms = 0  # within the second
-        self.number = 0
+        self.number = 0  # of the last event
+        self.sample_number = 0
         self.latched = ("", 0)  # the reason and cell of a fault that has not been cleared
-        self.history: list[Event] = []
+        self.history: list[Message] = []
         self._ticked_ms = board.clock.ms()
         self._booted_s: int | None = None
         self._announce = announce
-        self._events: list[Event] = []
+        self._events: list[Message] = []
         self._saved = Saved(board.store, self._ticked_ms)
         self._unsaved = self._urgent = False
         record = self._saved.load("faults", _RANGES)
@@ -47,6 +47,11 @@ class Journal:
         self._ticked_ms = now_ms
         self.uptime_s += total_ms // 1000
         self.uptime_ms = total_ms % 1000
+
+    def stamp_sample(self) -> tuple[int, ...]:
+        """The next sample's fields, from the boot id to the last event's number."""
+        self.sample_number = (self.sample_number + 1) & MASK
+        return self.boot_id, self.sample_number, self.uptime_s, self.uptime_ms, self.number
 
     def set_time(self, unix_s: int) -> None:
         """The board has no calendar, so its faults are dated once a host has told it the time."""
@@ -75,7 +80,7 @@ class Journal:
             self._keep(name, cell, details)
         self._announce(event)
 
-    def after(self, number: int) -> "list[Event]":
+    def after(self, number: int) -> "list[Message]":
         return [event for event in self._events if event["number"] > number][:_PAGE]
 
     def latch(self, reason: str, cell: int) -> None:
@@ -90,7 +95,7 @@ class Journal:
             record = {"reason": REASONS.index(reason), "cell": cell, "history": self.history}
             self._unsaved = self._urgent = not self._saved.save("faults", record, self._ticked_ms)
 
-    def _keep(self, name: str, cell: int | None, readings: "Event") -> None:
+    def _keep(self, name: str, cell: int | None, readings: "Message") -> None:
         time_s = None if self._booted_s is None else self._booted_s + self.uptime_s
         entry = {"name": name, "cell": cell, "readings": readings, "time_s": time_s}
         entry["boot"], entry["uptime_s"] = self.boot_id, self.uptime_s

@@ -1,16 +1,16 @@
 """A bank's strings in parallel: matching their voltages, joining them, and sharing the load."""
 
-from packfw.control.protection import faults
-from packfw.control.protection.string_limits import NONE
+from packfw.control.current import LEAK_MA
+from packfw.control.goal import AllCells, Emf
 from packfw.control.scheduling import parallel
 from packfw.control.table import interpolate
 from packfw.wire import frames
-from packfw.wire.telemetry import RUNNING, STARTING
+from packfw.wire.telemetry import NO_LIMITS, RUNNING, STARTING
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from packfw.ports.protocols import Settings
-    from packfw.roles.controller.journal import Journal
+    from packfw.interfaces import Settings
+    from packfw.roles.controller.interfaces import Events
     from packfw.roles.controller.string import String
 
 _MATCHED_CYCLES = 3
@@ -21,8 +21,10 @@ _VOLTAGE_DOUBT = 0.002
 class _Member:
     def __init__(self, number: int, string: "String", settings: "Settings") -> None:
         self.number = number
-        self.pack, self.planner, self.statuses = string.pack, string.planner, string.peers.statuses
+        self.string, self.control, self.statuses = string, string.control, string.peers.statuses
         self.conventional: int = settings["conventional"]
+        self.goal = Emf()
+        self.whole = AllCells(string.cells, string.cells)  # the goal of a conventional one
         self.ratio: int = settings["ratio"]
         self.allowed = (settings["discharge_ma"] / 1000, settings["charge_ma"] / 1000)
         self.mv = self.ma = self.rail_mv = self.mohm = self.matched = 0
@@ -30,14 +32,17 @@ class _Member:
     def read(self) -> bool:
         """False unless it is in play, with readings to go by."""
         output = self.statuses[0]
-        if self.pack.state not in (STARTING, RUNNING) or output is None:
+        if self.string.state not in (STARTING, RUNNING) or output is None:
             return False
         if output[frames.USABLE]:
             # By the modules' word: the output's own reading of a chopped string is too noisy.
             # That is from the last cycle, and so goes with the last cycle's current.
-            self.mv = self.planner.expected_mv + self.ma * self.mohm // 1000
+            self.mv = self.control.readings.string_mv + self.ma * self.mohm // 1000
             self.ma = output[frames.CURRENT]
-            self.rail_mv, self.mohm = output[frames.TERMINAL], max(1, self.planner.string_mohm)
+            self.rail_mv, self.mohm = (
+                output[frames.TERMINAL],
+                max(1, self.control.readings.string_mohm),
+            )
         return bool(self.mohm)
 
     def volts(self) -> float:
@@ -49,14 +54,13 @@ class _Member:
         return [status[field] for status in known]
 
     def aim(self, mv: int) -> None:
-        reach_mv = self.planner.reach_mv
-        self.planner.aim_mv = (
-            min(mv, reach_mv - reach_mv // 200) if self.planner.total_ticks else mv
-        )
+        reach_mv = self.control.lineup.reach_mv
+        self.goal.mv = min(mv, reach_mv - reach_mv // 200) if self.control.plan.total_ticks else mv
+        self.string.steer(self.goal)
 
 
-class Rails:
-    def __init__(self, settings: "Settings", strings: "list[String]", journal: "Journal") -> None:
+class Paralleling:
+    def __init__(self, settings: "Settings", strings: "list[String]", events: "Events") -> None:
         self.refused = False  # too few strings could be joined
         self._settings: Settings = settings["bank"]
         bank = self._settings
@@ -66,7 +70,7 @@ class Rails:
         self._all = [_Member(k + 1, s, settings["strings"][k]) for k, s in enumerate(strings)]
         self._switches = frames.TOP | frames.BOTTOM if len(strings) > 1 else frames.TOP
         self._ceiling_mv: int = settings["ceiling_mv"]
-        self._journal = journal
+        self._events = events
         self._waited = 0
         self._begun = False
 
@@ -75,22 +79,22 @@ class Rails:
 
     def members(self) -> int:
         """The strings that are joined or, before any is, that may yet be."""
-        live = [m for m in self._all if m.pack.state in (STARTING, RUNNING)]
-        return sum(1 for m in live if m.pack.switches or not self._begun)
+        live = [m for m in self._all if m.string.state in (STARTING, RUNNING)]
+        return sum(1 for m in live if m.string.switches or not self._begun)
 
     def update(self, may_close: bool) -> None:
         """Once a cycle, before the strings plan."""
         live = [member for member in self._all if member.read()]
-        joined = [member for member in live if member.pack.switches]
-        waiting = [member for member in live if not member.pack.switches]
+        joined = [member for member in live if member.string.switches]
+        waiting = [member for member in live if not member.string.switches]
         for member in self._all:
             if member.conventional:
-                member.planner.most = member.planner.least = len(member.planner.duty)
+                member.string.steer(member.whole)
         if joined:
-            self._share([member for member in joined if member.pack.state == RUNNING])
+            self._share([member for member in joined if member.string.state == RUNNING])
         if waiting:
             self._match(waiting, self._reference_mv(joined, waiting))
-        ready = [member for member in waiting if member.pack.ready]
+        ready = [member for member in waiting if member.string.ready]
         if not (may_close and ready):
             return
         if self._begun:
@@ -108,13 +112,13 @@ class Rails:
             self._join(admitted)
             for member in ready:
                 if member not in admitted:
-                    self._journal.add("string", "excluded", None, string=member.number)
+                    self._events.add("string", "excluded", None, string=member.number)
 
     def limits(self) -> tuple[int, int, int, int]:
         """A step in the load divides by resistance at first, and then by the ratio asked."""
-        joined = [member for member in self._all if member.pack.state == RUNNING]
+        joined = [member for member in self._all if member.string.state == RUNNING]
         if not joined:
-            return NONE
+            return NO_LIMITS
         siemens = sum(1 / member.mohm for member in joined)
         limits = []
         for way in (0, 1):
@@ -122,7 +126,7 @@ class Rails:
             most_ma = float(0xFFFF)
             for member, weight in zip(joined, weights):
                 share = max(1 / member.mohm / siemens, weight / sum(weights))
-                most_ma = min(most_ma, member.pack.headroom.limits[way] / share)
+                most_ma = min(most_ma, member.control.limits[way] / share)
             limits.append(int(most_ma))
         rail_mv = joined[0].rail_mv
         out_mv = max(0, rail_mv - int((limits[0] - sum(m.ma for m in joined)) / siemens / 1000))
@@ -133,17 +137,19 @@ class Rails:
 
     def _join(self, members: list[_Member]) -> None:
         for member in members:
-            self._begun, member.pack.switches = True, self._switches
-            self._journal.add("string", "joined", None, string=member.number)
+            self._begun = True
+            member.string.assign_switches(self._switches)
+            self._events.add("string", "joined", None, string=member.number)
 
     def _reference_mv(self, joined: list[_Member], waiting: list[_Member]) -> int:
         """The voltage at which a switched string would join with no current circulating."""
         if self._is_beside(waiting[0]):
             return waiting[0].rail_mv
-        fixed = [m for m in waiting if m.conventional and m.pack.ready]
+        fixed = [m for m in waiting if m.conventional and m.string.ready]
         lead = joined or self._admit(fixed) or fixed
         if not lead:
-            return (waiting[0].planner.min_mv + waiting[0].planner.max_mv) // 2
+            asked = waiting[0].string.goal()
+            return (asked.min_mv + asked.max_mv) // 2
         volts = parallel.rail_voltage([m.volts() for m in lead], [m.mohm for m in lead])
         return round(1000 * volts)
 
@@ -157,7 +163,7 @@ class Rails:
                 continue
             error_mv = wanted_mv - member.mv
             member.aim(wanted_mv)
-            close = abs(error_mv) <= max(20, wanted_mv // 500) and member.pack.ready
+            close = abs(error_mv) <= max(20, wanted_mv // 500) and member.string.ready
             member.matched = member.matched + 1 if close else 0
 
     def _admit(self, members: list[_Member]) -> list[_Member]:
@@ -166,7 +172,7 @@ class Rails:
             members = [
                 m
                 for m in members
-                if m.pack.switches or abs(m.mv - m.rail_mv) / m.mohm < min(m.allowed) / 4
+                if m.string.switches or abs(m.mv - m.rail_mv) / m.mohm < min(m.allowed) / 4
             ]
         if not members:
             return []
@@ -190,7 +196,7 @@ class Rails:
         for member in joined:
             held = sum(member.cells(frames.CHARGE))
             mah = held if discharging else sum(member.cells(frames.CAPACITY)) - held
-            weights.append(max(1, mah * (member.planner.cell_mv // 100) // 100))
+            weights.append(max(1, mah * (member.control.plan.cell_mv // 100) // 100))
         return weights
 
     def _share(self, joined: list[_Member]) -> None:
@@ -198,23 +204,23 @@ class Rails:
         if not joined:
             return
         total_ma, common_mv = sum(member.ma for member in joined), 0
-        planner = joined[0].planner
+        asked = joined[0].string.goal()
         if "beside_ma" in self._settings:
             total_ma = self._settings["beside_ma"]
         elif not any(member.conventional for member in joined):
             rail_mv = sum(member.rail_mv for member in joined) // len(joined)
-            common_mv = ((planner.min_mv + planner.max_mv) // 2 - rail_mv) // 2
+            common_mv = ((asked.min_mv + asked.max_mv) // 2 - rail_mv) // 2
         weights = self._weights(joined, total_ma >= 0)
         for member, weight in zip(joined, weights):
             if member.conventional:
                 continue
-            out_ma, in_ma = member.pack.headroom.limits[:2]
+            out_ma, in_ma = member.control.limits[:2]
             wanted_ma = max(-in_ma, min(round(total_ma * (weight / sum(weights))), out_ma))
             step_mv = (wanted_ma - member.ma) * member.mohm // 1000 + common_mv
             drop_mv = member.ma * member.mohm // 1000
-            aim_mv = member.planner.aim_mv + (step_mv + 1) // 2
+            aim_mv = member.goal.mv + (step_mv + 1) // 2
             if "beside_ma" in self._settings:  # should the other pack go, hold the window
-                aim_mv = max(planner.min_mv + drop_mv, min(aim_mv, planner.max_mv + drop_mv))
+                aim_mv = max(asked.min_mv + drop_mv, min(aim_mv, asked.max_mv + drop_mv))
             member.aim(aim_mv)
-            if member.planner.aim_mv < aim_mv and member.ma < -faults.LEAK_MA <= total_ma:
-                member.pack.stop("empty")  # all its cells are in, and the others feed it
+            if member.goal.mv < aim_mv and member.ma < -LEAK_MA <= total_ma:
+                member.string.stop("empty")  # all its cells are in, and the others feed it

@@ -12,7 +12,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from packfw.ports.protocols import ControllerBoard, Settings, Status
+    from packfw.control.plan import Plan
+    from packfw.interfaces import Settings, Status
+    from packfw.roles.controller.interfaces import ControllerBoard
 
 _TRIES = 3
 # A board is mostly done in one pass of its loop, but may be collecting garbage.
@@ -43,7 +45,7 @@ class Peers:
         self._quiet_ms: int | None = None
         self._sequence = 0
         self._plan = bytearray([frames.INBOX]) + bytes(_PLAN_SIZE + frames.CRC_SIZE)
-        self._sent = [b""] * boards
+        self._sent: list[bytes | bytearray] = [b""] * boards
         self._ack = bytearray(frames.CRC_SIZE)
         for i in range(boards):
             self.contacts[i] = MISSING
@@ -80,18 +82,23 @@ class Peers:
                 contacts[i], statuses[i] = PRESENT, status
             layout = frames.MODULE_STATUS
 
-    def send_plan(self, flags: int, shift: list[int], duty: list[int]) -> bool:
-        """Stage each present module's window. False if one was lost in doing so."""
+    def send_plan(self, flags: int, plan: "Plan") -> bool:
+        """Stage each present module's windows. False if one was lost in doing so."""
         self._sequence = sequence = (self._sequence + 1) & 0xFFFF
         write, contacts, sent, data = self.bus.i2c.writeto, self.contacts, self._sent, self._plan
+        shift, duty, single = plan.shift, plan.duty, plan.windows is None
         covered = memoryview(data)[1 : 1 + _PLAN_SIZE]
         pack_into(frames.HEADER, data, 1, frames.VERSION, frames.PLAN, sequence, flags, 4)
         first, window_at, crc_at = frames.OUTPUT_ADDRESS, 1 + frames.HEADER_SIZE, 1 + _PLAN_SIZE
         for i in range(1, len(sent)):
             if not contacts[i]:
                 address = first + i
-                pack_into("<HH", data, window_at, shift[i - 1], duty[i - 1])
-                sent[i] = data[crc_at:] = pack("<I", crc32(covered, address))
+                if single:  # what _plan_frame gives, made in place for speed
+                    pack_into("<HH", data, window_at, shift[i - 1], duty[i - 1])
+                    sent[i] = data[crc_at:] = pack("<I", crc32(covered, address))
+                else:
+                    data = self._plan_frame(i, flags, plan)
+                    sent[i] = data[-frames.CRC_SIZE :]
                 try:
                     write(address, data)
                 except OSError:
@@ -101,11 +108,7 @@ class Peers:
         complete = True
         for i in range(1, len(sent)):
             if not contacts[i] and not self._has_acked(i, sent[i]):
-                payload = pack("<HH", shift[i - 1], duty[i - 1])
-                frame = frames.encode(
-                    frames.OUTPUT_ADDRESS + i, frames.PLAN, sequence, flags, payload
-                )
-                complete = self._deliver(i, frame) and complete
+                complete = self._deliver(i, self._plan_frame(i, flags, plan)) and complete
         return complete
 
     def send(self, i: int, kind: int, payload: bytes = b"") -> bool:
@@ -143,6 +146,11 @@ class Peers:
         block = bytearray(frames.IDENTITY_SIZE)
         contact = self._read(frames.OUTPUT_ADDRESS + i, frames.IDENTITY, block)
         return contact, unpack_from(frames.IDENTITY_FORMAT, block)
+
+    def _plan_frame(self, i: int, flags: int, plan: "Plan") -> bytearray:
+        windows = plan.windows[i - 1] if plan.windows else (plan.shift[i - 1], plan.duty[i - 1])
+        payload = pack(frames.WINDOW_FORMATS[len(windows) >> 1], *windows)
+        return frames.encode(frames.OUTPUT_ADDRESS + i, frames.PLAN, self._sequence, flags, payload)
 
     def _greet(self, i: int, status: "Status", now_ms: int) -> int:
         """Check who is at this address, and start its sequence numbers afresh."""

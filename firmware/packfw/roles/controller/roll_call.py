@@ -6,7 +6,7 @@ from packfw.wire.telemetry import CONTACTS, MISSING
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from packfw.roles.controller.journal import Journal
+    from packfw.roles.controller.interfaces import Events
     from packfw.roles.controller.peers import Peers
 
 _BLOCKING = faults.with_action(faults.BLOCK)
@@ -15,14 +15,15 @@ _LATCHED_BLOCKS = _BLOCKING & faults.ending(faults.LATCHED)
 
 
 class RollCall:
-    def __init__(self, peers: "Peers", journal: "Journal") -> None:
+    def __init__(self, peers: "Peers", events: "Events") -> None:
         self.blocked = 0  # modules that are blocked, or may be for all the controller knows
         self.first_blocked = 0
         self.latched_cell = 0  # a cell that has blocked until the user clears it
         self.swapped: int | None = None  # a board that is not the one that was there
         self._absent: list[int] = []  # cells that cannot be playing their windows
+        self._done_without = 0
         self._peers = peers
-        self._journal = journal
+        self._events = events
         self._contacts = [MISSING] * len(peers.contacts)
         self._faults = [0] * len(peers.contacts)
         self._seen = [False] * len(peers.contacts)
@@ -33,7 +34,7 @@ class RollCall:
         self.swapped = None
         while self._peers.news:
             name, i = self._peers.news.pop(0)
-            self._journal.add("fault", name, i)
+            self._events.add("fault", name, i)
             if name == "swapped":
                 self.swapped = i
         statuses, known_contacts, known_faults = self._peers.statuses, self._contacts, self._faults
@@ -45,13 +46,20 @@ class RollCall:
                 if i and not well:
                     self._count(i)
 
+    def do_without(self, cell: int) -> None:
+        """Let a start go ahead if this cell's module is missing. 0 is for none."""
+        self._done_without = cell
+
     def all_followed(self, duty: list[int]) -> bool:
         """Whether the cells' readings describe the string that this schedule makes."""
-        return not self.blocked and not any(duty[i - 1] for i in self._absent)
+        allowed = 1 if self._is_done_without(self._done_without) else 0
+        return self.blocked <= allowed and not any(duty[i - 1] for i in self._absent)
 
     def unfit(self, excluded: list[int]) -> tuple[str, int]:
         """Why the pack cannot start and which board is the cause, or "". Partial data won't do."""
         for i, status in enumerate(self._peers.statuses):
+            if self._is_done_without(i):
+                continue
             if status is None:
                 return self.contact_reason(i), i
             if i in excluded and not status[frames.FAULTS] & _BLOCKING:
@@ -68,6 +76,9 @@ class RollCall:
             return "rebooted" if status[frames.STATE] == frames.FRESH else "tripped"
         return "bus_stuck" if self._peers.bus_stuck else CONTACTS[contact]
 
+    def _is_done_without(self, i: int) -> bool:
+        return 0 < i == self._done_without and self._peers.contacts[i] == MISSING
+
     def _count(self, cell: int) -> None:
         status = self._peers.statuses[cell]
         self._absent.append(cell)
@@ -82,9 +93,9 @@ class RollCall:
         if contact != self._contacts[i]:
             self._contacts[i] = contact
             if contact:
-                self._journal.add("fault", self.contact_reason(i), i)
+                self._events.add("fault", self.contact_reason(i), i)
             elif self._seen[i]:  # a hundred first answers are not news
-                self._journal.add("contact", "present", i)
+                self._events.add("contact", "present", i)
         if status is None:
             return
         self._seen[i] = True
@@ -93,9 +104,9 @@ class RollCall:
             self._faults[i] = now
             readings = _readings(i, status)
             for name in faults.names(now & ~before):
-                self._journal.add("fault", name, i, **readings)
+                self._events.add("fault", name, i, **readings)
             for name in faults.names(before & ~now):
-                self._journal.add("cleared", name, i)
+                self._events.add("cleared", name, i)
 
 
 def _readings(board: int, status: tuple[int, ...]) -> dict[str, int]:

@@ -1,46 +1,310 @@
-"""One string under a controller: its boards, its state, and its part of the sample."""
+"""One string of cells: its states, and what a control cycle does in each.
+
+The methods that a host's commands reach are those of Pack, in interfaces.py.
+"""
 
 from struct import pack_into
 
+from packfw.control.current import CHARGE, DISCHARGE
+from packfw.control.goal import Probe
+from packfw.control.protection import faults
+from packfw.roles.controller.cycle import Cycle
 from packfw.roles.controller.peers import Peers
-from packfw.roles.controller.supervisor import Supervisor
-from packfw.wire import link, telemetry
+from packfw.roles.controller.roll_call import RollCall
+from packfw.saved import WRITE_INTERVAL_MS
+from packfw.ticks import MASK, elapsed
+from packfw.wire import frames, link, telemetry
+from packfw.wire.frames import PUBLISH_MS
+from packfw.wire.telemetry import FAULT, PROBING, RUNNING, STARTING, STATES, STOPPED, STOPPING
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from packfw.ports.protocols import ControllerBoard, Settings
-    from packfw.roles.controller.journal import Journal
-    from packfw.roles.controller.wave_supervisor import WaveSupervisor
+    from packfw.control.goal import Goal
+    from packfw.interfaces import Settings, Status
+    from packfw.roles.controller.interfaces import ControllerBoard, Events
+
+_SPENT = ("empty", "full", "charged", "unreachable", "too_few_cells", "too_few_strings")
+_ORDINARY_ENDS = _SPENT + ("requested", "host_lost", "stalled", "no_source")
+_LATCHED = faults.ending(faults.LATCHED)
 
 
 class String:
-    def __init__(self, board: "ControllerBoard", settings: "Settings", journal: "Journal") -> None:
+    def __init__(self, board: "ControllerBoard", settings: "Settings", events: "Events") -> None:
         self.cells = len(settings["module_checksums"])
         self._layout = telemetry.Layout(self.cells)
         self._sample = bytearray(self._layout.size)
-        self.waves: WaveSupervisor | None = None
-        if "wave_mode" in settings:
-            from packfw.roles.controller import (
-                wave_peers,
-                wave_supervisor,  # a DC pack is spared their memory
-            )
+        self.peers = peers = Peers(board, settings, self._sample)
+        self._roll = RollCall(peers, events)
+        self.control = Cycle(board, settings, peers, self._roll, events, self.stop)
+        self.reason, self.reason_cell = events.latched
+        self.state = FAULT if self.reason else STOPPED
+        self.switches = frames.TOP  # what the output is to close; 0 keeps the string waiting
+        self.ready = False  # its voltage has been checked, and it may close
+        self._clock = board.clock
+        self._events = events
+        self._period_ms = self.control.committer.period_ms
+        self._patience_ms = 2000 + 4 * (settings["slowest_ms"] + self._period_ms)
+        self._entered_ms = self._heard_ms = self._saved_ms = board.clock.ms()
+        self._hold_ms = 0
+        self._probed = Probe([])
+        self._closed = False  # the output has been told to close since the last start
 
-            peers = wave_peers.WavePeers(board, settings, self._sample)
-            self.waves = wave_supervisor.WaveSupervisor(board, settings, peers, journal)
-        self.peers = peers if self.waves else Peers(board, settings, self._sample)
-        self.pack = self.waves or Supervisor(board, settings, self.peers, journal)
-        self.planner = self.pack.planner
+    def cycle(self) -> None:
+        self._roll.take()
+        if self._hold_ms and self._since(self._heard_ms) > self._hold_ms:
+            self.stop("host_lost")
+        output = self.peers.statuses[0]
+        if output is not None and output[frames.USABLE]:
+            self.control.learn(output, self.state == RUNNING)
+        if self.state == RUNNING:
+            self._run()
+        elif self.state == STARTING:
+            self._start_up()
+        elif self.state == PROBING:
+            self._probe()
+        elif self.state == STOPPING:
+            self._wind_down()
+        else:
+            self._idle()
+        if self.state != STARTING:
+            self._roll.do_without(0)
+
+    def think(self, spare_ms: int) -> None:
+        self.control.think(spare_ms)
+
+    def start(self, direction: int, hold_ms: int, managed: bool = False) -> str:
+        if self.control.asked.mode and direction == CHARGE:
+            return "not_dc"
+        if self.state in (FAULT, STOPPING, PROBING) or (managed and self.state != STOPPED):
+            return STATES[self.state]
+        if managed:
+            self.control.manage_charge()
+        self._begin(STARTING, direction, hold_ms)
+        return ""
+
+    def probe(self, cells: list[int], hold_ms: int) -> str:
+        if self.state not in (STOPPED, PROBING):
+            return STATES[self.state]
+        self._probed = Probe(cells)
+        self._begin(PROBING, DISCHARGE, hold_ms)
+        return ""
+
+    def hold(self) -> None:
+        self._heard_ms = self._clock.ms()
+
+    def stop(self, reason: str, cell: int = 0) -> None:
+        """Open the output now. The modules are blocked once it is known to be open."""
+        if self.state in (STARTING, RUNNING, PROBING):
+            opened = not self.peers.contacts[0] and self.peers.send(0, frames.STOP)
+            self.reason, self.reason_cell, self._hold_ms = reason, cell, 0
+            self._enter(STOPPING)
+            if opened or not self._closed:
+                self._finish_stop()
+            else:
+                self.control.committer.silence()  # the output's PIO opens it, then modules block
+
+    def clear(self) -> str:
+        if self.state not in (STOPPED, FAULT):
+            return STATES[self.state]
+        self.peers.post(0, frames.CLEAR)
+        self.reason, self.reason_cell = "", 0
+        self._events.latch("", 0)
+        self._enter(STOPPED)
+        self.save_soon()
+        return ""
+
+    def goal(self) -> "Goal":
+        return self.control.asked
+
+    def set_goal(self, goal: "Goal") -> str:
+        """Between DC and a waveform the output opens, so that the terminals can be checked."""
+        if goal.mode and self.control.charger:
+            return STATES[self.state]
+        if bool(goal.mode) != bool(self.goal().mode) and self.state in (STARTING, RUNNING):
+            self._start_again()
+        self.control.ask(goal)
+        return ""
+
+    def exclude(self, cells: list[int]) -> None:
+        self.control.permissions.exclude(cells)
+
+    def excluded(self) -> list[int]:
+        return self.control.permissions.excluded
+
+    def supply(self) -> tuple[int, int]:
+        charger = self.control.charger
+        return charger.supply if charger and self.state == RUNNING else (0, 0)
+
+    def is_quiet(self) -> bool:
+        return self.peers.is_quiet()
+
+    def save_soon(self) -> None:
+        self._saved_ms = (self._clock.ms() - WRITE_INTERVAL_MS + 3 * PUBLISH_MS) & MASK
 
     def sample(self, stamp: tuple[int, ...]) -> bytearray:
-        """`stamp` is the header's fields from the boot id to the last event's number."""
-        sample, layout = self._sample, self._layout
-        pack_into(
-            telemetry.HEADER, sample, 0, link.VERSION, self.cells, *(stamp + self.pack.report())
-        )
-        pack_into(layout.plan_format, sample, layout.plan, *self.planner.shift)
-        pack_into(layout.plan_format, sample, layout.duty, *self.planner.duty)
+        sample, layout, control = self._sample, self._layout, self.control
+        plan, goal, reason = control.plan, control.asked, telemetry.REASONS.index(self.reason)
+        fields = stamp + (self.state, reason, self.reason_cell, control.readings.direction)
+        fields += (plan.total_ticks, goal.min_mv, goal.max_mv) + control.limits
+        fields += (self._stage(),) + self.supply()
+        pack_into(telemetry.HEADER, sample, 0, link.VERSION, self.cells, *fields)
+        pack_into(layout.plan_format, sample, layout.plan, *plan.shift)
+        pack_into(layout.plan_format, sample, layout.duty, *plan.duty)
         return sample
 
-    def own(self, cells: list[int], before: int) -> list[int]:
-        """Those of a bank's cells that are this string's, which has `before` ahead of it."""
-        return [cell - before for cell in cells if 0 < cell - before <= self.cells]
+    # For a bank.
+
+    def steer(self, goal: "Goal") -> None:
+        """Until the string stops, this goes before the user's goal."""
+        self.control.steer(goal)
+
+    def assign_switches(self, switches: int) -> None:
+        self.switches = switches
+
+    # For a leader that takes over from another.
+
+    def is_attended(self) -> bool:
+        """A host holds it, or it is charging, so only a user may start it again."""
+        return bool(self._hold_ms) or self.control.readings.direction != DISCHARGE
+
+    def inherit(self, reason: str, cell: int, latched: bool) -> None:
+        """Take on why the string stopped under the last leader."""
+        self.reason, self.reason_cell = reason, cell
+        self.state = FAULT if latched else STOPPED
+
+    def start_without(self, cell: int) -> None:
+        """Discharge even if this cell's module is missing. Its diode then carries the current."""
+        self._roll.do_without(cell)
+        self.start(DISCHARGE, 0)
+
+    # What a cycle does in each state.
+
+    def _idle(self) -> None:
+        """A board is deaf while it writes to flash, so that happens only here, with all off."""
+        if self._since(self._saved_ms) < WRITE_INTERVAL_MS:
+            self.peers.post(0, frames.STOP)
+        else:
+            self._saved_ms = self._clock.ms()
+            self.peers.let_save()
+
+    def _start_up(self) -> None:
+        """Schedule the cells behind the open switch, and close it on the right voltage."""
+        self.ready = False
+        output, control = self._fit_output(), self.control
+        if output is None:
+            return
+        waited_ms = self._since(self._entered_ms)
+        if self._closed and output[frames.STATE] == frames.ON:
+            self._enter(RUNNING)
+            self._run()
+        elif waited_ms > 2 * self._patience_ms:
+            self.stop("string_voltage")
+        elif control.strategy.would_short_source(output, False):
+            self._stand_by()  # a filter's capacitor gets time to drain
+            if waited_ms > self._patience_ms:
+                self.stop("terminals_live")
+        elif control.run(output, self._closed, False):
+            self.ready = control.confirmed and waited_ms > 2 * PUBLISH_MS
+            if self._closed or (self.ready and self.switches):
+                self._closed = True
+                self._close()
+            elif self.ready:  # waiting for its bank costs it no patience
+                self._entered_ms = (self._clock.ms() - 2 * PUBLISH_MS - 1) & MASK
+
+    def _run(self) -> None:
+        output, roll = self.peers.statuses[0], self._roll
+        if output is None or output[frames.STATE] != frames.ON:
+            self.stop(roll.contact_reason(0))
+        elif roll.swapped is not None:
+            self.stop("swapped", roll.swapped)
+        elif not output[frames.USABLE]:
+            # A reading is in doubt. The output trips if that lasts; until then, change nothing.
+            self.control.committer.repeat()
+            self._close()
+        elif self.control.run(output, True, True) and not self._close():
+            self.stop(roll.contact_reason(0))
+
+    def _probe(self) -> None:
+        output = self._fit_output()
+        if output is None:
+            return
+        if output[frames.TERMINAL] > frames.LIVE_MV:
+            self.stop("terminals_live")  # were the switch welded, bypassing would short the source
+        else:
+            self.control.probe(self._probed)
+
+    def _wind_down(self) -> None:
+        """SYNC has stopped because the output did not answer. Wait until that has told."""
+        if self._since(self._entered_ms) > 4 * self._period_ms + PUBLISH_MS:
+            self._finish_stop()
+            self.control.committer.resume()
+
+    # Steps that the states share.
+
+    def _begin(self, state: int, direction: int, hold_ms: int) -> None:
+        self._hold_ms = hold_ms
+        self.hold()
+        if self.state == STOPPED:
+            self.control.reset(direction)
+            self.reason, self.reason_cell, self._closed = "", 0, False
+            self._enter(state)
+
+    def _start_again(self) -> None:
+        if not self.peers.send(0, frames.STOP):
+            self.stop(self._roll.contact_reason(0))
+            return
+        self._end_run(DISCHARGE)
+        self._closed = False
+        self._enter(STARTING)
+        self._entered_ms = self._clock.ms()
+
+    def _fit_output(self) -> "Status | None":
+        """The output's status if every board is fit. At boot they get time to answer."""
+        reason, cell = self._roll.unfit(self.excluded())
+        if not reason:
+            return self.peers.statuses[0]
+        status = self.peers.statuses[cell]
+        latched = status is not None and status[frames.FAULTS] & _LATCHED
+        if latched or self._closed or self._since(self._entered_ms) > self._patience_ms:
+            self.stop(reason, cell)
+        elif cell or status is None:  # an output in doubt needs the string left up to decide
+            self._stand_by()
+        return None
+
+    def _stand_by(self) -> None:
+        self.peers.post(1, frames.STOP)
+        self.control.reset(self.control.readings.direction)
+
+    def _close(self) -> bool:
+        form = self.control.asked.form
+        payload = (self.switches, form) if form else (self.switches,)
+        return self.peers.send(0, frames.CLOSE, bytes(payload))
+
+    def _finish_stop(self) -> None:
+        self._end_run(self.control.readings.direction)
+        self.save_soon()
+        failed = self._closed and self.reason not in _ORDINARY_ENDS
+        if failed:
+            self._events.latch(self.reason, self.reason_cell)
+        self._enter(FAULT if failed else STOPPED)
+
+    def _end_run(self, direction: int) -> None:
+        self.peers.post(1, frames.STOP)
+        self.control.end_run(direction)
+        self.ready = False
+
+    def _stage(self) -> int:
+        mode, charger = self.control.asked.mode, self.control.charger
+        if mode:
+            return telemetry.STAGES.index(telemetry.MODES[mode])
+        if charger:
+            return charger.stage
+        return telemetry.WAITING if self.ready and not self._closed else 0
+
+    def _enter(self, state: int) -> None:
+        if state != self.state:
+            self.state, self._entered_ms = state, self._clock.ms()
+            self._events.add("state", STATES[state], self.reason_cell or None, reason=self.reason)
+
+    def _since(self, then_ms: int) -> int:
+        return elapsed(self._clock.ms(), then_ms)

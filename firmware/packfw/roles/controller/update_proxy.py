@@ -2,28 +2,22 @@
 
 from binascii import a2b_base64, b2a_base64
 
-from packfw.wire import frames, telemetry, update
+from packfw.wire import frames, update
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
-    from packfw.ports.protocols import Bus, Clock
-    from packfw.roles.controller.role import Controller
-
-    Message = dict[str, Any]
+    from packfw.drivers.interfaces import Bus
+    from packfw.interfaces import Clock, Message
+    from packfw.roles.controller.string import String
 
 _WAITS_MS = (1, 1, 2, 4, 4, 8, 8)  # a board may be collecting garbage
 
 
-def relay(controller: "Controller", request: "Message") -> "Message":
+def forward(request: "Message", strings: "list[String]", clock: "Clock") -> "Message":
     """Write `frame` to the board `to`, a string and a cell of it, and with `read` get its reply.
 
     With no frame, only keep the bus quiet. The reply has the time by the controller's clock.
     """
-    if controller.pack.state not in (telemetry.STOPPED, telemetry.FAULT):
-        return {"error": telemetry.STATES[controller.pack.state]}
-    clock, strings = controller.board.clock, controller.strings
     reply: Message = {}
     if "frame" in request:
         string, cell = request["to"]

@@ -7,13 +7,14 @@ its lease is not renewed. The times below only decide who goes first, and how so
 
 from packfw import settings as settings_file
 from packfw.roles.controller.journal import Journal
-from packfw.roles.layouts.leader import SENDING, SILENT, Term
+from packfw.roles.layouts.leader import SENDING, SILENT, Leader
 from packfw.ticks import elapsed
 from packfw.wire import frames, handover
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from packfw.ports.protocols import CandidateBoard, Settings
+    from packfw.interfaces import Settings
+    from packfw.roles.layouts.interfaces import CandidateBoard
 
 LEASE_MS = 700  # SYNC outlasts a stopped program by this much, which a flash write must fit in
 # A candidate that cannot hear SYNC still gets notes, but for the 0.9 s in which boards save.
@@ -30,7 +31,7 @@ class Candidate:
     """Runs beside the board's Module, which is stepped apart from it."""
 
     def __init__(self, board: "CandidateBoard", settings: "Settings") -> None:
-        self.term: Term | None = None
+        self.leader: Leader | None = None
         self._board = board
         self._settings = settings
         self._controller_settings = settings_file.load(settings["controller"].encode())
@@ -44,12 +45,12 @@ class Candidate:
 
     def step(self) -> bool:
         """True if a control cycle ran."""
-        if self.term is None:
+        if self.leader is None:
             self._follow()
             return False
-        cycled = self.term.step()
-        if self.term.is_alone() or not self.term.holds():
-            self._resign(self.term)
+        cycled = self.leader.step()
+        if self.leader.is_alone() or not self.leader.holds():
+            self._resign(self.leader)
         return cycled
 
     def _follow(self) -> None:
@@ -64,7 +65,7 @@ class Candidate:
         state = board.line.state()
         if state == SENDING:
             values = self._controller_settings
-            self.term = Term(board, self._settings, values, self._note, self._fresh)
+            self.leader = Leader(board, self._settings, values, self._note, self._fresh)
         elif unnoted_ms >= self._patience_ms:
             if state == SILENT:
                 board.line.claim(self._silence_ms)
@@ -91,10 +92,10 @@ class Candidate:
             journal.save()
             self._kept = last.latched
 
-    def _resign(self, term: Term) -> None:
+    def _resign(self, leader: Leader) -> None:
         board = self._board
         board.line.stop()
         board.leave_bus()
-        self.term, self._note, self._fresh, self._kept = None, term.note, False, None
+        self.leader, self._note, self._fresh, self._kept = None, leader.note, False, None
         # The others go first: whatever ended this term may end the next.
         self._noted_ms, self._patience_ms = board.clock.ms(), _STAND_BACK_MS

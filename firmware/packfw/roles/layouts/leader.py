@@ -1,20 +1,21 @@
 """One spell of a module as the leader: an ordinary Controller, and the board that it sees."""
 
+from packfw.control.goal import between
 from packfw.control.protection import faults
 from packfw.roles.controller.role import Controller
-from packfw.roles.controller.roll_call import RollCall
 from packfw.roles.layouts.shared_board import LocalBus, PatientStore
 from packfw.ticks import elapsed
 from packfw.wire import frames, handover
-from packfw.wire.telemetry import FAULT, MISSING, RUNNING, STARTING, STOPPED
+from packfw.wire.telemetry import MISSING, RUNNING, STOPPED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from packfw.ports import protocols
-    from packfw.roles.controller.journal import Journal
-    from packfw.roles.controller.peers import Peers
+    from packfw.drivers.interfaces import Bus, I2c
+    from packfw.interfaces import Settings, Store
+    from packfw.roles.controller.interfaces import Link, Sync
+    from packfw.roles.layouts.interfaces import CandidateBoard
 
 # What a board is doing on the shared SYNC line.
 SILENT, LISTENING, SENDING = 0, 1, 2
@@ -26,12 +27,12 @@ _ORPHANED = faults.SYNC_LOST.bit | faults.NO_FRAMES.bit
 _LATCHED = faults.ending(faults.LATCHED)
 
 
-class Term:
+class Leader:
     def __init__(
         self,
-        board: "protocols.CandidateBoard",
-        settings: "protocols.Settings",
-        controller_settings: "protocols.Settings",
+        board: "CandidateBoard",
+        settings: "Settings",
+        controller_settings: "Settings",
         last: "handover.Note | None",
         fresh: bool,
     ) -> None:
@@ -42,18 +43,17 @@ class Term:
         self.holds = lent.holds
         self.controller = controller = Controller(lent, controller_settings)
         self._string = string = controller.strings[0]
-        self._pack = pack = string.pack
-        self._roll = pack._roll = _SparingRollCall(string.peers, controller.journal)
+        self._controller_settings = controller_settings
         self._last = last if fresh else None
         self._noted_ms = self._joined_ms = board.clock.ms()
         self._counter = 0
         controller.journal.add("setting", "leader", settings["cell"])
         if last:
-            string.planner.min_mv, string.planner.max_mv = last.window_mv
-            string.planner.excluded = last.excluded
-            controller.journal.latch(*last.latched)
-            pack.reason, pack.reason_cell = last.latched
-            pack.state = FAULT if pack.reason else STOPPED
+            reason, cell = last.latched
+            string.set_goal(between(*last.window_mv))
+            string.exclude(last.excluded)
+            string.inherit(reason, cell, bool(reason))
+            controller.journal.latch(reason, cell)
         self.note = self._describe()
 
     def step(self) -> bool:
@@ -67,7 +67,7 @@ class Term:
             if cycled:
                 self._after_cycle()
             self._leave_notes()
-            lent.patient.flush(self._pack.state)
+            lent.patient.flush(self._string.state)
             lent.renew()
         return cycled
 
@@ -79,8 +79,6 @@ class Term:
         peers = self._string.peers
         if peers.bus_stuck or sum(contact != MISSING for contact in peers.contacts) > 1:
             self._joined_ms = self._clock.ms()
-        if self._pack.state != STARTING:
-            self._roll.spared = 0
         if not self._lent.attending:
             self._lent.attending = True  # only now, so that a host's stop cannot come too soon
             if self._last and self._last.run:
@@ -88,11 +86,11 @@ class Term:
 
     def _take_over(self, last: handover.Note) -> None:
         """The statuses are from before the boards were greeted, so they say what happened."""
-        pack, statuses = self._pack, self._string.peers.statuses
+        string, statuses = self._string, self._string.peers.statuses
         self.controller.journal.add("fault", "leader_lost", last.leader)
-        if pack.state != STOPPED:
+        if string.state != STOPPED:
             return
-        pack.reason, pack.reason_cell = "leader_lost", last.leader
+        string.inherit("leader_lost", last.leader, False)
         # An output that was told to open has neither fault, even if the note missed that.
         output = statuses[0]
         if output is None or not output[frames.FAULTS] & _ORPHANED:
@@ -100,27 +98,24 @@ class Term:
         tripped = any(status and status[frames.FAULTS] & _LATCHED for status in statuses)
         if self._settings["restart"] and last.run == handover.UNATTENDED and not tripped:
             # A source on the terminals would charge a blocked cell unwatched.
-            if self.controller.settings["diode_ma"] and output[frames.TERMINAL] <= frames.LIVE_MV:
-                self._roll.spared = last.leader
-            pack.start(faults.DISCHARGE, 0)
+            dead_terminals = output[frames.TERMINAL] <= frames.LIVE_MV
+            may_pass = self._controller_settings["diode_ma"] and dead_terminals
+            string.start_without(last.leader if may_pass else 0)
 
     def _describe(self) -> handover.Note:
-        pack, planner, run = self._pack, self._string.planner, handover.IDLE
-        if pack.state == RUNNING:
-            attended = pack._hold_ms or planner.direction != faults.DISCHARGE
-            run = handover.ATTENDED if attended else handover.UNATTENDED
-        latched, window_mv = self.controller.journal.latched, (planner.min_mv, planner.max_mv)
-        return handover.Note(self._settings["cell"], run, latched, window_mv, planner.excluded)
+        string, goal, run = self._string, self._string.goal(), handover.IDLE
+        if string.state == RUNNING:
+            run = handover.ATTENDED if string.is_attended() else handover.UNATTENDED
+        latched, window_mv = self.controller.journal.latched, (goal.min_mv, goal.max_mv)
+        return handover.Note(self._settings["cell"], run, latched, window_mv, string.excluded())
 
     def _leave_notes(self) -> None:
         now_ms, old, new = self._clock.ms(), self.note, self._describe()
         changed = new.run != old.run or new.latched != old.latched
-        if self.controller.is_quiet() or not (
-            changed or elapsed(now_ms, self._noted_ms) >= _NOTE_MS
-        ):
+        if self._string.is_quiet() or not (changed or elapsed(now_ms, self._noted_ms) >= _NOTE_MS):
             return
         self.note, self._noted_ms, self._counter = new, now_ms, self._counter + 1 & 0xFF
-        data = new.encode(self._counter, self.controller.settings["checksum"])
+        data = new.encode(self._counter, self._controller_settings["checksum"])
         for cell in self._settings["candidates"]:
             if cell != new.leader:
                 try:
@@ -132,17 +127,17 @@ class Term:
 class _LentBoard:
     """The Controller's board, SYNC, bus and link. They go dead with the term, even in mid-cycle."""
 
-    def __init__(self, board: "protocols.CandidateBoard", period_us: int) -> None:
+    def __init__(self, board: "CandidateBoard", period_us: int) -> None:
         self.clock = board.clock
         self.serial = board.serial
         self._bus = LocalBus((board,), board.take_bus())
         self.boot_id = board.boot_id
         self.patient = PatientStore(board.store)
-        self.store: protocols.Store = self.patient
-        self.sync: protocols.Sync = self
-        self.bus: protocols.Bus = self
-        self.i2c: protocols.I2c = self
-        self.link: protocols.Link = self
+        self.store: Store = self.patient
+        self.sync: Sync = self
+        self.bus: Bus = self
+        self.i2c: I2c = self
+        self.link: Link = self
         self.attending = False  # to the host
         self.write = board.link.write
         self._link = board.link
@@ -169,7 +164,7 @@ class _LentBoard:
             self._paused_ms = self.clock.ms()
         self._line.stop()
 
-    def string_sync(self, index: int) -> "protocols.Sync":
+    def string_sync(self, index: int) -> "Sync":
         raise ValueError("a bank needs a controller of its own")
 
     def read(self) -> bytes:
@@ -189,29 +184,3 @@ class _LentBoard:
             raise OSError("no longer the leader")
         self._line.renew()  # a cycle that waits on lost boards is still a live one
         return self._bus
-
-
-class _SparingRollCall(RollCall):
-    """Lets a restart go ahead without the dead leader, whose diode then carries the current."""
-
-    def __init__(self, peers: "Peers", journal: "Journal") -> None:
-        super().__init__(peers, journal)
-        self.spared = 0
-
-    def unfit(self, excluded: list[int]) -> tuple[str, int]:
-        statuses, cell = self._peers.statuses, self.spared
-        if not self._is_sparing():
-            return super().unfit(excluded)
-        # Every other board is judged as ever, while the output's status stands in for this one.
-        statuses[cell] = statuses[0]
-        verdict = super().unfit(excluded + [cell])
-        statuses[cell] = None
-        return verdict
-
-    def all_followed(self, duty: list[int]) -> bool:
-        if self._is_sparing() and self.blocked == 1:
-            return not any(duty[i - 1] for i in self._absent)
-        return super().all_followed(duty)
-
-    def _is_sparing(self) -> bool:
-        return bool(self.spared) and self._peers.contacts[self.spared] == MISSING

@@ -7,7 +7,9 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import Any
 
-    from packfw.ports.protocols import Bus, I2c, Seat, Store
+    from packfw.drivers.interfaces import Bus, I2c
+    from packfw.interfaces import Store
+    from packfw.roles.layouts.interfaces import Seat
 
 
 class LocalBus:

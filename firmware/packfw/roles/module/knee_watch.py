@@ -2,14 +2,14 @@
 
 from math import sqrt
 
+from packfw.control.current import DEADBAND_MA
 from packfw.control.estimation.knees import LOWER, KneeDetector
-from packfw.control.protection.faults import DEADBAND_MA
 from packfw.wire.frames import CAPACITY_LEARNED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from packfw.drivers.thermistor import Thermistor
-    from packfw.ports.protocols import Settings
+    from packfw.interfaces import Settings
     from packfw.roles.module.learning import Learning
 
 _LOWER_SIGMA, _UPPER_SIGMA = 0.015, 0.03  # of the capacity; the upper knee is the softer

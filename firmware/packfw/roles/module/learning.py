@@ -10,7 +10,7 @@ from packfw.wire import frames
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from packfw.drivers.meter import Meter
-    from packfw.ports.protocols import Settings
+    from packfw.interfaces import Settings
     from packfw.saved import Saved
 
 _RANGES = {"cell_key": (0, 0x3FFFFFFF), "declared_percent": (1, 2000), "rest_ms": (1000, 660_000)}

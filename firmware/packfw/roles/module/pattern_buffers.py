@@ -4,12 +4,12 @@ from packfw.ticks import elapsed
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from packfw.ports.protocols import Gates
+    from packfw.roles.module.interfaces import Gates
 
 _STEADY_MS = 5  # one misread pulse is not a commit
 
 
-class Banks:
+class PatternBuffers:
     """A commit changes SYNC's pulse width, and the gates change bank with no help from here.
 
     Afterwards both banks get the committed pattern, so a misread pulse changes nothing.

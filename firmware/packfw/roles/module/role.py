@@ -2,35 +2,36 @@
 
 from struct import unpack
 
+from packfw.control.current import CHARGE, DEADBAND_MA, DISCHARGE, LEAK_MA
+from packfw.control.plan import TICKS
 from packfw.control.protection import faults
 from packfw.control.protection.cell_limits import CellLimits
-from packfw.control.protection.cell_power import Outlook
-from packfw.control.scheduling.schedule import TICKS
+from packfw.control.protection.cell_power import CellPower
 from packfw.drivers.meter import Meter
 from packfw.drivers.thermistor import Thermistor
 from packfw.roles.module.knee_watch import KneeWatch
 from packfw.roles.module.learning import Learning
-from packfw.roles.module.pattern_buffers import Banks
+from packfw.roles.module.pattern_buffers import PatternBuffers
 from packfw.roles.target.role import Target
 from packfw.wire import frames
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from packfw.ports.protocols import ModuleBoard, Settings
+    from packfw.interfaces import Settings
+    from packfw.roles.module.interfaces import ModuleBoard
 
 SENSOR_ADDRESS = 0x40
 _SETTLE_MS = 100
 _MOST_FLICKERS = 5
 _LATCHED = faults.ending(faults.LATCHED)
 _BLOCKING = faults.with_action(faults.BLOCK)
-_WINDOW_FORMATS = [f"<{2 * n}H" for n in range(frames.MAX_WINDOWS + 1)]
 
 
 class Module(Target):
     # For the mock: with Target's, these would pass the 30 attributes that CPython keeps fast.
     __slots__ = (
-        "_banks", "_charge", "_cycle_ms", "_direction", "_forgiven_ms", "_gates", "_idle_ms",
-        "_knees", "_learning", "_limits", "_meter", "_outlook", "_settle_ms", "_temperature_dc",
+        "_buffers", "_charge", "_cycle_ms", "_direction", "_forgiven_ms", "_gates", "_idle_ms",
+        "_knees", "_learning", "_limits", "_meter", "_power", "_settle_ms", "_temperature_dc",
         "_thermistor", "_trip_ma",
     )  # fmt: skip
 
@@ -38,7 +39,7 @@ class Module(Target):
         address = frames.OUTPUT_ADDRESS + settings["cell"]
         super().__init__(board, settings, address, frames.MODULE_STATUS_SIZE)
         self._gates = board.gates
-        self._banks = Banks(board.gates)
+        self._buffers = PatternBuffers(board.gates)
         sensor = board.sensor(SENSOR_ADDRESS, settings["shunt_uohm"])
         self._meter = Meter(sensor, address, board.clock.us(), settings["shunt_uohm"])
         self._thermistor = Thermistor(board.thermistor, settings["beta_k"])
@@ -46,7 +47,7 @@ class Module(Target):
         self._learning = Learning(settings)
         self._charge = self._learning.cell
         self._knees = KneeWatch(settings, self._thermistor, self._learning)
-        self._outlook = Outlook(settings, self._learning)
+        self._power = CellPower(settings, self._charge)
         self._trip_ma: int = settings["trip_ma"]
         self._cycle_ms: int = settings["cycle_ms"]
         self._settle_ms = settings["period_us"] // 1000 + _SETTLE_MS
@@ -65,7 +66,7 @@ class Module(Target):
             self.step()
             return
         self.serve()
-        if self.state == frames.ON and not self._banks.follow(self._clock.ms()):
+        if self.state == frames.ON and not self._buffers.follow(self._clock.ms()):
             self._trip(faults.NO_FRAMES)
         self._tick(self._gates.dropped())
 
@@ -102,30 +103,30 @@ class Module(Target):
         else:
             voltage_mv, current_ma, lowest_mv, highest_mv = means
             known_ma = current_ma
-            idle = self.state != frames.ON or self._banks.is_empty()
+            idle = self.state != frames.ON or self._buffers.is_empty()
             if not idle:
                 self._idle_ms = 0
                 self.trips.pending &= ~faults.SWITCH_STUCK.bit
             elif self._idle_ms < self._settle_ms:
                 self._idle_ms += elapsed_ms
-            elif abs(current_ma) > faults.LEAK_MA or self.trips.pending:
+            elif abs(current_ma) > LEAK_MA or self.trips.pending:
                 # Blocked, a cell rightly takes charge through its diode. Nothing else may flow.
                 leak_ma = abs(current_ma) if self.state > frames.OFF else current_ma
-                self.trips.observe(faults.SWITCH_STUCK, leak_ma > faults.LEAK_MA, elapsed_ms)
+                self.trips.observe(faults.SWITCH_STUCK, leak_ma > LEAK_MA, elapsed_ms)
             if temperature_dc is not None:
                 self._temperature_dc = temperature_dc
             charge.update(voltage_mv, current_ma, self._temperature_dc, elapsed_ms, idle)
             if self._knees.watching:
                 self._knees.update(voltage_mv, current_ma, elapsed_ms)
-            if not -faults.DEADBAND_MA <= current_ma <= faults.DEADBAND_MA:
+            if not -DEADBAND_MA <= current_ma <= DEADBAND_MA:
                 # Added to the controller's word, so that a reversed shunt disables no limit.
-                direction |= faults.DISCHARGE if current_ma > 0 else faults.CHARGE
+                direction |= DISCHARGE if current_ma > 0 else CHARGE
         # If every cell bypassed itself together, a charger would be shorted. So while charging,
         # the controller gets one cycle in which to see the trip coming and open the output.
-        grace_ms = self._cycle_ms + frames.PUBLISH_MS if direction & faults.CHARGE else 0
+        grace_ms = self._cycle_ms + frames.PUBLISH_MS if direction & CHARGE else 0
         readings = (lowest_mv, highest_mv, known_ma, temperature_dc)
         limits.update(readings, direction, elapsed_ms, grace_ms)
-        if self._banks.flickers:
+        if self._buffers.flickers:
             self._watch_sync(elapsed_ms)
         if self.trips.active and self.state > frames.OFF:
             self._protect()
@@ -138,32 +139,32 @@ class Module(Target):
             charge.capacity_mah,
             charge.resistance_dmohm,
         )
-        status += self._outlook.limits(voltage_mv, current_ma, usable)
+        status += self._power.limits(voltage_mv, current_ma, usable)
         status += self._learning.report() + self._knees.report
         self._publish(frames.MODULE_STATUS, usable, limits.warnings, status)
 
     def _watch_sync(self, elapsed_ms: int) -> None:
         """Forgive one misread pulse a second."""
         self._forgiven_ms += elapsed_ms
-        if self._banks.flickers >= _MOST_FLICKERS:
-            self._banks.flickers = 0
+        if self._buffers.flickers >= _MOST_FLICKERS:
+            self._buffers.flickers = 0
             self._trip(faults.SYNC_NOISY)
         elif self._forgiven_ms >= 1000:
-            self._banks.flickers -= 1
+            self._buffers.flickers -= 1
             self._forgiven_ms = 0
 
     def _follow_plan(self, flags: int, windows: tuple[int, ...]) -> None:
         self._ordered_ms = self._clock.ms()
-        self._direction = faults.CHARGE if flags & frames.CHARGING else faults.DISCHARGE
+        self._direction = CHARGE if flags & frames.CHARGING else DISCHARGE
         if self.trips.active:
             self.trips.release(faults.NO_FRAMES.bit)
         if self.trips.active:
             self._protect()
             return
         if self.state == frames.ON:
-            self._banks.stage(flags & frames.BANK, windows)
+            self._buffers.stage(flags & frames.BANK, windows)
         else:
-            self._banks.start(flags & frames.BANK, windows, bool(flags & frames.AT_ONCE))
+            self._buffers.start(flags & frames.BANK, windows, bool(flags & frames.AT_ONCE))
             self.state = frames.ON
         self._gates.arm()
 
@@ -184,7 +185,7 @@ def _windows(payload: bytearray) -> "tuple[int, ...] | None":
     size = len(payload)
     if size & 3 or size > 4 * frames.MAX_WINDOWS:
         return None
-    windows = unpack(_WINDOW_FORMATS[size >> 2], payload)
+    windows = unpack(frames.WINDOW_FORMATS[size >> 2], payload)
     for ticks in windows:
         if ticks > TICKS:
             return None

@@ -1,5 +1,6 @@
 """The output role: the pack's switch, its voltages and current, and its own trips."""
 
+from packfw.control.current import BOTH, LEAK_MA
 from packfw.control.protection import faults
 from packfw.drivers.meter import Meter
 from packfw.roles.target.role import Target
@@ -7,7 +8,9 @@ from packfw.wire import frames
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from packfw.ports.protocols import OutputBoard, Settings
+    from packfw.interfaces import Settings
+    from packfw.roles.output.chopping import Chopping
+    from packfw.roles.output.interfaces import Bridge, OutputBoard
 
 CURRENT_ADDRESS = 0x40
 STRING_ADDRESS = 0x41
@@ -15,7 +18,9 @@ TERMINAL_ADDRESS = 0x44
 
 
 class Output(Target):
-    def __init__(self, board: "OutputBoard", settings: "Settings") -> None:
+    def __init__(
+        self, board: "OutputBoard", settings: "Settings", bridge: "Bridge | None" = None
+    ) -> None:
         super().__init__(board, settings, frames.OUTPUT_ADDRESS, frames.OUTPUT_STATUS_SIZE)
         self._switch = board.switch
         self._current, self._string, self._terminal = (
@@ -28,7 +33,11 @@ class Output(Target):
         self._shares_rails: int = settings["shares_rails"]
         self._allowed: list[int] = settings["switches"]  # none of them can short a string alone
         self._switches = 0
-        self._peak_ma = frames.UNKNOWN
+        self._chopping: Chopping | None = None
+        if bridge:
+            from packfw.roles.output import chopping  # a DC pack is spared its memory
+
+            self._chopping = chopping.Chopping(bridge, board.clock)
         self._measuring = self._terminals_were_down = False
         self._load_calibration()
 
@@ -44,6 +53,8 @@ class Output(Target):
                 self._trip(faults.STRING_COLLAPSED)
         self.serve()
         self._tick(dropped)
+        if self._chopping:
+            self._chopping.note(self._current.latest_ma, self._string_is_low())
 
     def turn_off(self) -> None:
         self._switch.open()
@@ -51,6 +62,15 @@ class Output(Target):
     def obey(self, kind: int, flags: int, payload: bytearray) -> bool:
         if kind != frames.CLOSE:
             return kind == frames.RESET
+        if self._chopping:
+            form = payload[1] if len(payload) > 1 else 0
+            chopped = bool(form & frames.CHOPPED)
+            if self.state == frames.ON:
+                if chopped != self._chopping.on:
+                    return False  # only open terminals can show that they hold no source
+            elif chopped and self._terminal.latest_mv * self._divider > frames.LIVE_MV:
+                return True  # each zero would short that source
+            self._chopping.set_form(form)
         switches = payload[0] if payload else frames.TOP
         if switches not in self._allowed or (
             self.state == frames.ON and switches != self._switches
@@ -69,6 +89,10 @@ class Output(Target):
         self._terminal.calibration = calibration[4:] + (0, 0)
 
     def measure(self, elapsed_ms: int) -> None:
+        peak_ma = frames.UNKNOWN
+        if self._chopping:
+            self._chopping.note(self._current.latest_ma, self._string_is_low())
+            peak_ma = self._chopping.take_peak_ma()
         current, string, terminal = self._current.take(), self._string.take(), self._terminal.take()
         self._measuring = not (current is None or string is None or terminal is None)
         if not self._measuring or self.trips.pending:
@@ -85,11 +109,11 @@ class Output(Target):
             frames.UNKNOWN_WIDE if string is None else string[0] * self._divider,
             frames.UNKNOWN_SIGNED if current is None else current[1],
             frames.UNKNOWN_WIDE if terminal is None else terminal[0] * self._divider,
-            frames.UNKNOWN if current is None else self._peak_ma,
+            frames.UNKNOWN if current is None else peak_ma,
         )
         # The first reading after closing still holds some of the time before.
         doubts = self.trips.active | self.trips.pending & ~faults.OUTPUT_STUCK_OFF.bit
-        usable = faults.BOTH if self._measuring and not doubts else 0
+        usable = BOTH if self._measuring and not doubts else 0
         self._publish(frames.OUTPUT_STATUS, usable, 0, readings)
 
     def _watch_switch(
@@ -111,8 +135,12 @@ class Output(Target):
         elif string_mv < self._floor_mv:
             self._terminals_were_down = False
         follows = terminal_mv > self._floor_mv and abs(terminal_mv - string_mv) * 16 < string_mv
-        welded = abs(current_ma) > faults.LEAK_MA or (follows and self._terminals_were_down)
+        welded = abs(current_ma) > LEAK_MA or (follows and self._terminals_were_down)
         self.trips.observe(faults.OUTPUT_WELDED, welded and not closed, elapsed_ms)
 
     def _string_is_down(self) -> bool:
+        chopping = self._chopping
+        return self._string_is_low() and not (chopping and chopping.explains_low_string())
+
+    def _string_is_low(self) -> bool:
         return self._string.latest_mv * self._divider < self._floor_mv

@@ -16,7 +16,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
 
-    from packfw.ports.protocols import Settings, Slots
+    from packfw.interfaces import Settings
+    from packfw.roles.target.interfaces import Slots
 
     Reply = tuple[int, bytes]
 

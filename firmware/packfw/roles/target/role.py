@@ -11,7 +11,8 @@ from packfw.wire import frames
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from packfw.ports.protocols import Settings, Slots, TargetBoard
+    from packfw.interfaces import Settings
+    from packfw.roles.target.interfaces import Slots, TargetBoard
     from packfw.roles.target.updater import Updater
 
 _BLINK_MS = 10000
@@ -105,6 +106,9 @@ class Target:
 
     def measured_ms(self) -> int:
         return elapsed(self._published_ms, self._booted_ms)
+
+    def end_trial(self) -> None:
+        self.on_trial = False
 
     def _serve_update(self) -> None:
         if self.state > frames.OFF:

@@ -9,16 +9,16 @@ from packfw.wire import update
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from packfw.ports.protocols import Settings, Slots, TargetBoard
+    from packfw.interfaces import Settings
     from packfw.roles.target.installer import Installer, Reply
-    from packfw.roles.target.role import Target
+    from packfw.roles.target.interfaces import Slots, TargetBoard, Updatable
 
 _BLIND = faults.SENSOR.bit | faults.THERMISTOR.bit
 
 
 class Updater:
     def __init__(
-        self, role: "Target", board: "TargetBoard", settings: "Settings", slots: "Slots | None"
+        self, role: "Updatable", board: "TargetBoard", settings: "Settings", slots: "Slots | None"
     ) -> None:
         """Without `slots` it only says what it is, so that the host can refuse it by name."""
         self._role = role
@@ -79,7 +79,7 @@ class Updater:
                 installer.slots.restart()
             elif kind == update.KEEP and phase == update.PROVEN:
                 installer.keep()
-                self._role.on_trial = False
+                self._role.end_trial()
                 return update.OK, b""
         elif kind == update.BEGIN:
             return installer.begin(payload.decode())

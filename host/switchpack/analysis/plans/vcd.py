@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from packfw import VERSION
-from packfw.control.scheduling.schedule import TICKS
+from packfw.control.plan import TICKS
 from switchpack.analysis.waves import gate_levels
 from switchpack.config.pack_file import PackFile
 from switchpack.mock.wave_plan import WavePlan

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import accumulate, groupby
 
-from packfw.control.scheduling.schedule import TICKS
+from packfw.control.plan import TICKS
 from packfw.control.waveform.shape import FULL, Shape
 from switchpack.config.pack_file import PackFile
 from switchpack.link.records import CellSample, Sample

@@ -1,0 +1,227 @@
+"""One way through a control cycle, for every mode and layout.
+
+readings -> permissions -> goal -> plan -> commit
+"""
+
+from packfw.control.current import CHARGE
+from packfw.control.goal import between
+from packfw.control.plan import Plan
+from packfw.control.protection.cross_check import CrossCheck
+from packfw.control.protection.permissions import Permissions
+from packfw.control.readings import Readings
+from packfw.control.scheduling import dc_strategy
+from packfw.control.scheduling.imbalance import Balancer
+from packfw.control.scheduling.lineup import Lineup
+from packfw.control.scheduling.rest import RestRota
+from packfw.roles.controller.committer import Committer
+from packfw.ticks import elapsed
+from packfw.wire import frames
+from packfw.wire.telemetry import NO_LIMITS
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from packfw.control.charging.charger import Charger
+    from packfw.control.goal import Goal, Probe
+    from packfw.interfaces import Settings, Status
+    from packfw.roles.controller.interfaces import ControllerBoard, Events, Strategy
+    from packfw.roles.controller.peers import Peers
+    from packfw.roles.controller.roll_call import RollCall
+
+_ATTEMPTS = 3
+
+
+class Cycle:
+    """Holds a string's stages. Each writes only its own fields, and any may be read."""
+
+    def __init__(
+        self,
+        board: "ControllerBoard",
+        settings: "Settings",
+        peers: "Peers",
+        roll: "RollCall",
+        events: "Events",
+        stop: "Callable[[str, int], None]",
+    ) -> None:
+        """It calls `stop` with a reason and a cell when the string cannot go on."""
+        self.readings = readings = Readings(settings)
+        self.permissions = Permissions(settings)
+        self.lineup = lineup = Lineup(settings, readings, self.permissions)
+        self.plan = plan = Plan(len(readings.cells))
+        self.committer = Committer(board, settings["period_us"], peers, plan)
+        self.balancer = Balancer(settings, events.add)
+        self.asked = between(settings["min_output_mv"], settings["max_output_mv"])
+        self.charger: Charger | None = None
+        self.limits = NO_LIMITS  # discharge and charge in mA, then both in mW
+        self.confirmed = False  # the string's voltage has just been seen to be the plan's
+        self._dc = dc_strategy.DcStrategy(settings, readings, lineup, plan)
+        self._wave: Strategy | None = None
+        if "wave_mode" in settings:
+            from packfw.control.waveform import wave_strategy  # a DC pack is spared its memory
+
+            self._wave = wave_strategy.WaveStrategy(settings, readings, lineup, plan)
+        self.strategy: Strategy = self._dc
+        self._steered: Goal | None = None  # a bank's goal
+        self._rota = RestRota(settings, lineup, plan)
+        self._check = CrossCheck(readings, plan, settings["cycle_ms"])
+        self._settings = settings
+        self._clock = board.clock
+        self._peers = peers
+        self._roll = roll
+        self._events = events
+        self._stop = stop
+
+    def run(self, output: "Status", closed: bool, running: bool) -> bool:
+        """Plan and commit, and again around any module that drops out. True if all is well."""
+        strategy, committer, roll = self.strategy, self.committer, self._roll
+        self.confirmed = False
+        if running and self._is_overdrawn(output):
+            return False
+        for attempt in range(_ATTEMPTS):
+            if closed and not self._may_go_on(output, running):
+                return False
+            if committer.is_waiting() and not strategy.plans_ahead:
+                break
+            self._survey(output, closed)
+            settled = not attempt and roll.all_followed(self.plan.duty)
+            if settled and self.plan.total_ticks and not self._cross_check(output, running):
+                return False
+            reason = self._take_goal(output, closed) or self._plan(output, closed, running, settled)
+            if reason:
+                self._stop(reason, 0)
+                return False
+            if committer.is_waiting():
+                break
+            if not strategy.finish():
+                return True
+            flags = frames.CHARGING if self.readings.direction == CHARGE else 0
+            if committer.commit(flags if closed else flags | frames.AT_ONCE):
+                self.limits = strategy.settle()
+                return True
+            roll.take()
+            if not closed:
+                return False
+        else:
+            self._stop(roll.contact_reason(roll.first_blocked), roll.first_blocked)
+            return False
+        if self.plan.total_ticks:
+            committer.repeat()
+        return True
+
+    def probe(self, goal: "Probe") -> None:
+        if self.committer.is_waiting():
+            self.committer.repeat()
+        else:
+            dc_strategy.probe(goal, self.plan)
+            self.committer.commit(frames.AT_ONCE)
+
+    def learn(self, output: "Status", running: bool) -> None:
+        """Once a cycle in every state: follow the cells' imbalance, and choose one to rest."""
+        cells = self._peers.statuses[1:]
+        self.balancer.update(cells, self.permissions.excluded)
+        if running and not (self.charger or self._steered):
+            self._rota.update(cells, output[frames.CURRENT])
+
+    def think(self, spare_ms: int) -> None:
+        """Let the strategy work on its plan, for no longer than this."""
+        started_ms = self._clock.ms()
+        while self.strategy.think() and elapsed(self._clock.ms(), started_ms) < spare_ms:
+            pass
+
+    def ask(self, goal: "Goal") -> None:
+        """Take the user's goal. A bank's or a charger's goes before it."""
+        strategy = self._wave if goal.mode and self._wave else self._dc
+        if strategy is not self.strategy:
+            self.strategy.reset()
+        self.asked, self.strategy = goal, strategy
+        strategy.aim(goal)
+
+    def steer(self, goal: "Goal") -> None:
+        self._steered = goal
+
+    def manage_charge(self) -> None:
+        from packfw.control.charging.charger import Charger  # most runs are spared its memory
+
+        self.charger = Charger(self._settings, self.readings, self.lineup, self.plan)
+
+    def reset(self, direction: int) -> None:
+        """The modules are off: forget the plan, and all that led to it."""
+        self.readings.reset(direction)
+        self.permissions.reset()
+        self._call_up_reserves()
+        self.strategy.reset()
+        self.plan.clear()
+        self._check.reset()
+
+    def end_run(self, direction: int) -> None:
+        self.reset(direction)
+        self.charger, self._steered, self.limits = None, None, NO_LIMITS
+
+    def _is_overdrawn(self, output: "Status") -> bool:
+        drawn_ma = self.strategy.drawn_ma(output)
+        overdrawn = self.permissions.is_overdrawn(drawn_ma)
+        if overdrawn:
+            self._events.add("fault", "over_limit", None, current_ma=drawn_ma)
+            self._stop("over_limit", 0)
+        return overdrawn
+
+    def _may_go_on(self, output: "Status", running: bool) -> bool:
+        """With the output closed, whether current may go on flowing at all."""
+        roll, strategy = self._roll, self.strategy
+        if roll.latched_cell:
+            self._stop("tripped", roll.latched_cell)
+        elif roll.blocked and not strategy.can_pass_blocked_cell(output[frames.CURRENT]):
+            self._stop(roll.contact_reason(roll.first_blocked), roll.first_blocked)
+        elif running and strategy.would_short_source(output, True):
+            self._stop("terminals_live", 0)
+        else:
+            return True
+        return False
+
+    def _survey(self, output: "Status", closed: bool) -> None:
+        """Readings, permissions, and from those the cells to plan with."""
+        cells, blocked = self._peers.statuses[1:], self._roll.blocked if closed else 0
+        self.readings.take(cells, self.strategy.drawn_ma(output), blocked, self.plan)
+        self.permissions.update(self.readings)
+        self.lineup.draw_up(self.plan.duty, self._rota.resting, self.balancer.bias_mah)
+
+    def _cross_check(self, output: "Status", running: bool) -> bool:
+        check, expected = self._check, self.strategy.expect(output)
+        string_mv, string_ma = output[frames.VOLTAGE], output[frames.CURRENT]
+        if not running:
+            self.confirmed = check.agrees(expected, string_mv)
+            return True
+        fault = check.watch(expected, string_mv)
+        if fault:
+            cell = check.suspect()
+            readings = {"voltage_mv": string_mv, "current_ma": string_ma}
+            self._events.add("fault", fault, cell or None, **readings)
+            self._stop(fault, cell)
+        else:
+            self.strategy.learn(string_mv)
+        return not fault
+
+    def _take_goal(self, output: "Status", closed: bool) -> str:
+        """Returns why a managed charge ends, or ""."""
+        charger = self.charger
+        reason = charger.steer(output, closed) if charger else ""
+        goal = charger.goal if charger else self._steered or self.asked
+        if goal.steered:
+            self.lineup.set_floor(goal.floor_ma)
+        self.strategy.aim(goal)
+        return reason
+
+    def _plan(self, output: "Status", closed: bool, running: bool, settled: bool) -> str:
+        reason = self.strategy.plan(settled, output, running)
+        if self.plan.short and self.lineup.has_reserves():
+            self._call_up_reserves()
+            self._survey(output, closed)
+            reason = self.strategy.plan(False, output, running)
+        if self.strategy.plans_ahead and not reason:
+            self.think(self._settings["cycle_ms"] // 16)
+        return reason
+
+    def _call_up_reserves(self) -> None:
+        self._rota.recall()
+        self.lineup.set_floor(0)

@@ -1,0 +1,32 @@
+"""What a module needs of a board. For type checking only: no board imports this."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from packfw.drivers.interfaces import Adc
+from packfw.roles.target.interfaces import TargetBoard
+
+
+class Gates(Protocol):
+    """A half-bridge that plays one of two banks each period; SYNC's pulse width picks which."""
+
+    def stage(self, bank: int, windows: Sequence[int], /) -> None:
+        """Fill a bank with shift, duty pairs in ticks. Outside them the cell is bypassed."""
+
+    def arm(self) -> None:
+        """Follow SYNC for one more lease, starting if blocked."""
+
+    def bypass(self) -> None:
+        """Empty both banks and, if armed, bypass now instead of at the next edge."""
+
+    def block(self) -> None: ...
+    def bank(self) -> int:
+        """The bank that SYNC last selected, or -1 before the first pulse."""
+
+    def dropped(self) -> bool:
+        """True once lost SYNC or a spent lease has blocked the bridge, until block()."""
+
+
+class ModuleBoard(TargetBoard, Protocol):
+    gates: Gates
+    thermistor: Adc
