@@ -40,6 +40,7 @@ class Readings:
     def is_charging_steadily(self) -> bool:
         return self._charging_ms >= _BRIEF_MS
 
+    # @micropython.native
     def take(
         self, cells: "list[Status | None]", string_ma: int, blocked: int, plan: "Plan"
     ) -> None:

@@ -26,23 +26,13 @@ from switchpack.config import board_profile, board_settings, layouts
 from switchpack.config.board_profile import BoardProfile, Role
 from switchpack.config.pack_file import PackFile
 from switchpack.errors import InputError, PackError
-from switchpack.flash import circuitpython
+from switchpack.flash import board_source, circuitpython
 
 FORMAT = 1  # of the pointer and the manifest
 POINTER = "/slot"
 SLOTS = ("/slot_a", "/slot_b")
 MANIFEST = "manifest.json"
 STATE = "/state"
-
-# Modules compiled to machine code, by dotted name. They run faster and take more heap.
-NATIVE: tuple[str, ...] = (
-    "packfw.control.protection.permissions",
-    "packfw.control.readings",
-    "packfw.control.scheduling.lineup",
-    "packfw.control.scheduling.schedule",
-    "packfw.roles.controller.peers",
-    "packfw.roles.controller.roll_call",
-)
 
 _SOURCES = Path(packfw.__file__).parent.parent
 MICROPYTHON = "micropython"
@@ -110,7 +100,7 @@ def slot_files(
     roots = (f"packfw.ports.{runtime}.runtime", f"packfw.ports.{runtime}.{role}_board")
     if runtime == circuitpython.NAME:
         circuitpython.check_pack(pack, json.loads(files[settings.FILE]))
-        files |= {_name(module): _source(module).read_bytes() for module in _closure(*roots)}
+        files |= {_name(module): _text(module).encode() for module in _closure(*roots)}
     else:
         files |= _compiled(*roots)
     hashes = {name: digest(data, runtime) for name, data in files.items()}
@@ -122,7 +112,7 @@ def slot_files(
 
 def imported_by(code: str) -> dict[str, bytes]:
     """The compiled packfw modules that this code needs, by relative path."""
-    return _compiled(*_imports(ast.parse(code)))
+    return _compiled(*_imports(ast.parse(board_source.without_type_checking(code))))
 
 
 def digest(data: bytes, runtime: str = MICROPYTHON) -> str:
@@ -165,11 +155,8 @@ def _settings(pack: PackFile, role: Role, cell: int | None, string: int | None) 
 
 
 def _compiled(*roots: str) -> dict[str, bytes]:
-    files = {}
-    for module in _closure(*roots):
-        name = _name(module)
-        files[name.removesuffix(".py") + ".mpy"] = _compile(name, module in NATIVE)
-    return files
+    modules = _closure(*roots)
+    return {_name(module).removesuffix(".py") + ".mpy": _compile(module) for module in modules}
 
 
 def _top(module: str) -> Path:
@@ -187,6 +174,11 @@ def _source(module: str) -> Path:
 
 
 @cache
+def _text(module: str) -> str:
+    return board_source.without_type_checking(_source(module).read_text("utf-8"))
+
+
+@cache
 def _closure(*roots: str) -> tuple[str, ...]:
     found: set[str] = set()
     waiting = list(roots)
@@ -198,31 +190,27 @@ def _closure(*roots: str) -> tuple[str, ...]:
             continue
         found.add(module)
         waiting.append(module.rpartition(".")[0])
-        waiting.extend(_imports(ast.parse(_source(module).read_bytes())))
+        waiting.extend(_imports(ast.parse(_text(module))))
     return tuple(sorted(found))
 
 
-def _imports(node: ast.AST) -> Iterator[str]:
-    if isinstance(node, ast.Import):
-        yield from (alias.name for alias in node.names)
-    elif isinstance(node, ast.ImportFrom) and node.module:
-        yield node.module
-        yield from (f"{node.module}.{alias.name}" for alias in node.names)
-    elif isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
-        for child in node.orelse:
-            yield from _imports(child)
-    else:
-        for part in ast.iter_child_nodes(node):
-            yield from _imports(part)
+def _imports(tree: ast.AST) -> Iterator[str]:
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module:
+            yield node.module
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
 @cache
-def _compile(name: str, native: bool) -> bytes:
+def _compile(module: str) -> bytes:
+    name = _name(module)
     with tempfile.TemporaryDirectory() as folder:
-        output = Path(folder) / "out.mpy"
-        options = ["-march=armv6m", "-s", name, *(["-X", "emit=native"] if native else [])]
+        source, output = Path(folder) / "in.py", Path(folder) / "out.mpy"
+        source.write_text(board_source.with_machine_code(_text(module)), "utf-8")
         compiler = mpy_cross.run(
-            *options, "-o", output, _SOURCES / name, stderr=subprocess.PIPE, text=True
+            "-march=armv6m", "-s", name, "-o", output, source, stderr=subprocess.PIPE, text=True
         )
         _, errors = compiler.communicate()
         if compiler.returncode:

@@ -200,7 +200,11 @@ def test_a_controller_from_before_updates_is_to_be_flashed_first(rig, monkeypatc
 
 
 @pytest.mark.parametrize(("mpy", "shown"), [(0x1307, "7.3"), (0x1206, "6.2")])
-def test_another_mpy_format_is_refused(rig, mpy, shown):
+def test_another_mpy_format_is_refused(rig, monkeypatch, mpy, shown):
+    # The second number matters only to machine code, which a module has none of today.
+    native = bundle.imported_by("import packfw.control.scheduling.schedule")
+    compiled = bundle._compiled
+    monkeypatch.setattr(bundle, "_compiled", lambda *roots: compiled(*roots) | native)
     rig[0].modules[2].slots.mpy = mpy
     refused(*rig, rf"Module 3 \(0x13\) loads .mpy format {shown}")
 

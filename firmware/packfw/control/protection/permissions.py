@@ -39,6 +39,7 @@ class Permissions:
     def exclude(self, cells: list[int]) -> None:
         self.excluded = cells
 
+    # @micropython.native
     def update(self, readings: "Readings") -> None:
         """A cell may do what its module allows, short of its voltage limits under this current."""
         cells, loaded_mv = readings.cells, readings.loaded_mv

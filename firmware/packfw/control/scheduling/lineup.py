@@ -39,6 +39,7 @@ class Lineup:
         self._full_mv: int = settings["full_mv"]
         self._by_voltage: int = settings["duty_by_voltage"]
 
+    # @micropython.native
     def draw_up(self, duty: list[int], resting: int, bias_mah: list[int]) -> None:
         """`duty` is the plan in force, and `resting` a cell from 1, or 0."""
         readings, weights, allowed = self._readings, self.weights, self._permissions.allowed

@@ -7,6 +7,7 @@ Integers throughout, so the duties add up exactly and nothing is allocated. With
 MAX_WEIGHT = 8191
 
 
+# @micropython.native
 def share(weights: list[int], total: int, ticks: int, duty: list[int]) -> None:
     """Split `total` ticks among cells in proportion to weight, at most `ticks` each.
 
@@ -36,6 +37,7 @@ def share(weights: list[int], total: int, ticks: int, duty: list[int]) -> None:
             carry %= weight_left
 
 
+# @micropython.native
 def chain(duty: list[int], ticks: int, shift: list[int]) -> None:
     """Lay the windows end to end, wrapping, so the count of inserted cells never varies."""
     start = 0

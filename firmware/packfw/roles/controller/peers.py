@@ -50,6 +50,7 @@ class Peers:
         for i in range(boards):
             self.contacts[i] = MISSING
 
+    # @micropython.native
     def read_all(self) -> None:
         """Refresh every status, and get to know each board that has just appeared."""
         now_ms = self._clock.ms()
@@ -82,6 +83,7 @@ class Peers:
                 contacts[i], statuses[i] = PRESENT, status
             layout = frames.MODULE_STATUS
 
+    # @micropython.native
     def send_plan(self, flags: int, plan: "Plan") -> bool:
         """Stage each present module's windows. False if one was lost in doing so."""
         self._sequence = sequence = (self._sequence + 1) & 0xFFFF
@@ -206,6 +208,7 @@ class Peers:
             self.bus_stuck = not self.bus.recover()
             return False
 
+    # @micropython.native
     def _has_acked(self, i: int, crc: bytes | bytearray) -> bool:
         if self.bus_stuck:
             return False

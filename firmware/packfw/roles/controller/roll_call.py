@@ -28,6 +28,7 @@ class RollCall:
         self._faults = [0] * len(peers.contacts)
         self._seen = [False] * len(peers.contacts)
 
+    # @micropython.native
     def take(self) -> None:
         self.blocked = self.first_blocked = self.latched_cell = 0
         self._absent = []
