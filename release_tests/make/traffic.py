@@ -8,6 +8,7 @@ from release_tests.lines import encode_line, timeless
 from release_tests.release import Release
 from switchpack import Event, Pack, Sample, load_pack
 
+_ACKNOWLEDGEMENT = 0x30
 _CALIBRATION = b'{"do":"calibration","cell":1,"values":[120,-3,450,7,0,0]}'
 
 
@@ -19,6 +20,7 @@ class _Tap:
     def write(self, data: Any) -> None:
         self._device.write(data)
         self._note("write", bytes(data).hex())
+        self.read_into(_ACKNOWLEDGEMENT, bytearray(4))  # the controller checks only some frames
 
     def read_into(self, register: int, into: Any) -> None:
         self._device.read_into(register, into)
