@@ -2,7 +2,7 @@
 
 import pytest
 
-from switchpack.config.tables.wave import shape_of, string_rms_mv
+from switchpack.config.methods.wave import shape_of, string_rms_mv
 from switchpack.hil import fitness
 
 

@@ -29,8 +29,8 @@ from .config.catalog import examples as examples
 from .config.catalog import load_example as load_example
 from .config.cell_profile import load_profile as load_profile
 from .config.pack_file import PackFile as PackFile
-from .config.pack_file import load_pack as load_pack
-from .config.pack_file import parse_pack as parse_pack
+from .config.pack_reader import load_pack as load_pack
+from .config.pack_reader import parse_pack as parse_pack
 from .errors import InputError as InputError
 from .errors import PackError as PackError
 from .errors import SwitchpackError as SwitchpackError

@@ -10,7 +10,7 @@ from random import Random
 from packfw.control.estimation.knees import KneeDetector
 from switchpack.config.board_profile import load_board_profile
 from switchpack.config.catalog import load_example
-from switchpack.config.tables.imbalance import detector_settings
+from switchpack.config.methods.imbalance import detector_settings
 from switchpack.emulator import EmulatedBoard
 from switchpack.flash.bundle import SLOTS, board_files
 from tools.studies.knees import LFP, steady_run

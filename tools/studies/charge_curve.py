@@ -16,7 +16,7 @@ from packfw.wire import telemetry
 from switchpack import Pack, PackFile, load_pack
 from switchpack.analysis.fitting.writing import to_toml
 from switchpack.config.cell_profile import load_profile
-from switchpack.config.tables.charge import at, limit_curve
+from switchpack.config.methods.charge import at, limit_curve
 from switchpack.mock.line import MockLine
 from switchpack.mock.loads import Supply
 from switchpack.mock.parallel_cells import Group

@@ -7,7 +7,7 @@ from math import ceil, inf
 from packfw.control.estimation import knees as detection
 from switchpack.analysis.datafile import Series
 from switchpack.config.cell_profile import Profile
-from switchpack.config.tables.imbalance import detector_settings
+from switchpack.config.methods.imbalance import detector_settings
 from switchpack.errors import InputError
 
 SIGNALS = ("temperature", "impedance")

@@ -9,7 +9,7 @@ from packfw.control.current import DEADBAND_MA
 from packfw.control.estimation.charge import Estimator
 from switchpack.analysis.datafile import Series
 from switchpack.config.cell_profile import Profile
-from switchpack.config.tables.learning import estimator_settings
+from switchpack.config.methods.learning import estimator_settings
 from switchpack.errors import InputError
 
 SETTLING_S = 300.0  # left out of a score

@@ -10,7 +10,7 @@ import typer
 
 from switchpack.cli.common import Json, Port, complain, print_json, say
 from switchpack.cli.status import print_status, read_status, summary
-from switchpack.config.pack_file import load_pack
+from switchpack.config.pack_reader import load_pack
 from switchpack.errors import InputError
 from switchpack.link import explain
 from switchpack.link.client import Pack

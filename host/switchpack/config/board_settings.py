@@ -9,9 +9,11 @@ import tomlkit
 
 from packfw import settings
 from packfw.wire.frames import BOTTOM, LINK, TOP
+from switchpack.config import layouts
 from switchpack.config.board_profile import Role
+from switchpack.config.methods import bank, charge, imbalance, learning, wave
 from switchpack.config.pack_file import PackFile
-from switchpack.config.tables import bank, charge, imbalance, learning, wave
+from switchpack.config.tables.units import milli
 
 BUS_MS_PER_BOARD = 2.5  # the most that a control cycle takes for each board
 _FLASH_WRITE_MS = 500
@@ -37,10 +39,35 @@ def _shared(pack: PackFile, role: Role, cell: int | None = None) -> dict[str, by
     """The files of a board that the pack's layout gives more than this one role."""
     if pack.table.layout.kind == "modules":
         return {}
-    from switchpack.config import layouts  # which builds on this module
-
     place = layouts.place_of(pack, role, cell)
-    return layouts.files_of(pack, place) if place.layout else {}
+    if not place.layout:
+        return {}
+    files = {settings.FILE: shared_settings(pack, place)}
+    if place.layout != "group":
+        files[settings.PACK_FILE] = without_mock(pack.text)
+    return files
+
+
+def shared_settings(pack: PackFile, place: layouts.Place) -> bytes:
+    """For a board with several roles. Each role's go in whole, as text, to keep their checksums."""
+    modules = [module_settings(pack, cell).decode() for cell in place.cells]
+    controller = controller_settings(pack).decode()
+    values: dict[str, Any] = json.loads(modules[0] if place.cell else controller)
+    if place.cell:  # the board holds them again as text, so its heap is spared the tables
+        values = {k: v for k, v in values.items() if isinstance(v, int | str) or len(v) <= 2}
+    values |= {"layout": place.layout, "modules": modules}
+    if place.layout == "paging":
+        values["groups"] = pack.table.layout.groups
+    elif place.layout == "single":
+        values["output"] = output_settings(pack).decode()
+    elif place.layout == "candidate":
+        restart = int(bool(pack.table.layout.restart))
+        values |= {
+            "controller": controller,
+            "candidates": layouts.candidates(pack),
+            "restart": restart,
+        }
+    return encode(values)
 
 
 def module_settings(pack: PackFile, cell: int) -> bytes:
@@ -54,13 +81,13 @@ def module_settings(pack: PackFile, cell: int) -> bytes:
         "dead_ns": hardware.dead_time_ns,
         "beta_k": hardware.thermistor_beta_k,
         "shunt_uohm": round(hardware.shunt_ohm * 1e6),
-        "trip_ma": _milli(pack.trip_a),
-        "capacity_mah": _milli(declared.capacity_ah),
-        "trip_low_mv": _milli(limits.trip_low_v),
-        "trip_high_mv": _milli(limits.trip_high_v),
-        "discharge_ma": min(_milli(limits.max_discharge_a), 32_000),
-        "charge_ma": min(_milli(limits.max_charge_a), 32_000),
-        "blend_permille": [_milli(pack.table.power.blend_from), _milli(pack.table.power.blend_to)],
+        "trip_ma": milli(pack.trip_a),
+        "capacity_mah": milli(declared.capacity_ah),
+        "trip_low_mv": milli(limits.trip_low_v),
+        "trip_high_mv": milli(limits.trip_high_v),
+        "discharge_ma": min(milli(limits.max_discharge_a), 32_000),
+        "charge_ma": min(milli(limits.max_charge_a), 32_000),
+        "blend_permille": [milli(pack.table.power.blend_from), milli(pack.table.power.blend_to)],
         "min_dc": round(limits.min_c * 10),
         "max_dc": round(limits.max_c * 10),
         "min_charge_dc": round(limits.min_charge_c * 10),
@@ -78,9 +105,9 @@ def output_settings(pack: PackFile, string: int = 1) -> bytes:
         "switches": [TOP | BOTTOM, in_series] if strings > 1 else [TOP],
         "shares_rails": int(pack.table.bank is not None),
         "shunt_uohm": round(pack.table.hardware.output_shunt_ohm * 1e6),
-        "trip_ma": _milli(pack.trip_a),
+        "trip_ma": milli(pack.trip_a),
         "divider": divider(pack),
-        "floor_mv": _milli(pack.limits.trip_low_v / 2),
+        "floor_mv": milli(pack.limits.trip_low_v / 2),
     }
     values |= wave.output_settings(pack)
     return encode(values)
@@ -91,14 +118,14 @@ def controller_settings(pack: PackFile) -> bytes:
     low_v, high_v = table.output.window_v
     values = _timing(pack, "controller") | _cell_voltages(pack)
     values |= {
-        "min_output_mv": _milli(low_v),
-        "max_output_mv": _milli(high_v),
-        "ceiling_mv": _milli(table.output.limit_v or high_v),
+        "min_output_mv": milli(low_v),
+        "max_output_mv": milli(high_v),
+        "ceiling_mv": milli(table.output.limit_v or high_v),
         "filtered": int(table.filtered),
         "slowest_ms": _slowest_ms(pack),
-        "largest_mah": _milli(max(cell.capacity_ah for cell in table.cell)),
-        "bridge_mohm": _milli(table.hardware.bridge_ohm),
-        "diode_ma": _milli(table.hardware.diode_a),
+        "largest_mah": milli(max(cell.capacity_ah for cell in table.cell)),
+        "bridge_mohm": milli(table.hardware.bridge_ohm),
+        "diode_ma": milli(table.hardware.diode_a),
         "duty_by_voltage": int(table.schedule.duty == "voltage"),
         "even_shift": int(table.schedule.shift == "even"),
         "nearest": int(table.output.unreachable == "nearest"),
@@ -151,14 +178,10 @@ def _slowest_ms(pack: PackFile) -> int:
 def _cell_voltages(pack: PackFile) -> dict[str, int]:
     limits = pack.limits
     return {
-        "empty_mv": _milli(limits.empty_v),
-        "full_mv": _milli(limits.full_v),
-        "max_mv": _milli(limits.max_v),
+        "empty_mv": milli(limits.empty_v),
+        "full_mv": milli(limits.full_v),
+        "max_mv": milli(limits.max_v),
     }
-
-
-def _milli(value: float) -> int:
-    return round(value * 1000)
 
 
 def encode(values: dict[str, Any]) -> bytes:

@@ -5,7 +5,8 @@ import os
 from os import PathLike
 from pathlib import Path
 
-from switchpack.config.pack_file import PackFile, load_pack
+from switchpack.config.pack_file import PackFile
+from switchpack.config.pack_reader import load_pack
 from switchpack.errors import InputError
 
 _FOLDER = Path(__file__).parent / "examples"

@@ -1,18 +1,21 @@
-"""The boards that a pack needs, and the files of those that hold several roles."""
+"""The boards that a pack needs, and whether its layout can work."""
 
-import json
 from dataclasses import dataclass
 from itertools import accumulate
-from typing import Any
 
-from packfw import settings
-from switchpack.config import board_settings
+from packfw.ports.layout_programs import MOST_CELLS
 from switchpack.config.board_profile import BoardProfile, Role
 from switchpack.config.pack_file import PackFile
-from switchpack.config.tables.layout import candidates
+from switchpack.config.tables.layout import WHY_SO_FEW
 from switchpack.errors import InputError
 
 _USUAL_PROFILE = "pico"
+_USUAL_CANDIDATES = 3
+# A leader's pause in SYNC lasts a cycle and four periods, and must not look like its death.
+_LEADER_HZ = 5
+_LEADER_SWITCH_HZ = 100
+_MOST_LED_CELLS = 16
+_SHARED_HZ = 5  # a faster cycle would leave the board's cells too little of its time
 
 
 @dataclass(frozen=True)
@@ -95,29 +98,48 @@ def check_board(pack: PackFile, place: Place, profile: BoardProfile, runtime: st
         )
 
 
-def settings_of(pack: PackFile, place: Place) -> bytes:
-    """Each role's own settings go in whole, as text, so their checksums are the usual ones."""
-    modules = [board_settings.module_settings(pack, cell).decode() for cell in place.cells]
-    controller = board_settings.controller_settings(pack).decode()
-    values: dict[str, Any] = json.loads(modules[0] if place.cell else controller)
-    if place.cell:  # the board holds them again as text, so its heap is spared the tables
-        values = {k: v for k, v in values.items() if isinstance(v, int | str) or len(v) <= 2}
-    values |= {"layout": place.layout, "modules": modules}
-    if place.layout == "paging":
-        values["groups"] = pack.table.layout.groups
-    elif place.layout == "single":
-        values["output"] = board_settings.output_settings(pack).decode()
-    elif place.layout == "candidate":
-        restart = int(bool(pack.table.layout.restart))
-        values |= {"controller": controller, "candidates": candidates(pack), "restart": restart}
-    return board_settings.encode(values)
+def candidates(pack: PackFile) -> list[int]:
+    """The cells whose modules can lead, in the order in which they try."""
+    layout = pack.table.layout
+    if layout.kind != "leaderless":
+        return []
+    return layout.candidates or list(range(1, min(pack.cells, _USUAL_CANDIDATES) + 1))
 
 
-def files_of(pack: PackFile, place: Place) -> dict[str, bytes]:
-    """The settings, and the code that an ordinary board is spared."""
-    from switchpack.flash import bundle  # it imports this module's callers
+def check(pack: PackFile) -> None:
+    if pack.table.layout.kind != "modules" and (problem := _problem(pack)):
+        raise InputError(f"{pack.source}: {problem}")
 
-    files = {settings.FILE: settings_of(pack, place)}
-    if place.layout != "group":
-        files[settings.PACK_FILE] = board_settings.without_mock(pack.text)
-    return files | bundle.imported_by(f"import packfw.ports.micropython.{place.layout}_board")
+
+def _problem(pack: PackFile) -> str:
+    table, layout = pack.table, pack.table.layout
+    kind = f'kind = "{layout.kind}"'
+    if table.bank or table.output.frequency_hz:
+        what = "a [bank]" if table.bank else "a waveform (output.frequency_hz)"
+        return f"layout: {kind} does not work with {what}. Remove one or the other."
+    if layout.groups and sum(layout.groups) != pack.cells:
+        return (
+            f"layout.groups: the groups have {sum(layout.groups)} cells between them, and there "
+            f"are {pack.cells} [[cell]] tables. Make them agree."
+        )
+    if layout.kind == "single" and pack.cells > MOST_CELLS:
+        return (
+            f"layout: one board cannot drive {pack.cells} cells: {WHY_SO_FEW}. Use fewer, or "
+            'kind = "groups".'
+        )
+    if layout.kind == "single" and table.control_hz > _SHARED_HZ:
+        return f"control_hz: one board has time for {_SHARED_HZ} cycles a second. Lower it."
+    if layout.kind != "leaderless":
+        return ""
+    if max(candidates(pack)) > pack.cells:
+        return f"layout.candidates: there is no cell {max(candidates(pack))}. Remove it."
+    if table.control_hz != _LEADER_HZ:
+        return f"control_hz: with {kind}, the handover is timed for {_LEADER_HZ}. Set that."
+    if table.switch_hz < _LEADER_SWITCH_HZ:
+        return f"switch_hz: {kind} needs at least {_LEADER_SWITCH_HZ} to hear a leader. Raise it."
+    if pack.cells > _MOST_LED_CELLS:
+        return (
+            f"layout: a module can lead {_MOST_LED_CELLS} cells, not {pack.cells}. "
+            "Use a controller of its own."
+        )
+    return ""

@@ -147,6 +147,8 @@ def _settings(pack: PackFile, role: Role, cell: int | None, string: int | None) 
         files = board_settings.output_files(pack, string or 1)
     else:
         files = board_settings.controller_files(pack)
+    if layout := layouts.place_of(pack, role, cell).layout:  # code that an ordinary board is spared
+        files |= imported_by(f"import packfw.ports.micropython.{layout}_board")
     try:
         settings.load(files[settings.FILE])
     except ValueError as error:

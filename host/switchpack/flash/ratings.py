@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import tomlkit
 
 from switchpack.config.board_settings import BUS_MS_PER_BOARD
-from switchpack.config.pack_file import PackFile, parse_pack
+from switchpack.config.pack_file import PackFile
+from switchpack.config.pack_reader import parse_pack
 from switchpack.errors import InputError
 
 SAFE_V = 60.0

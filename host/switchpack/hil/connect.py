@@ -5,7 +5,8 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from switchpack.config.catalog import examples, load_pack_or_example
-from switchpack.config.pack_file import PackFile, parse_pack
+from switchpack.config.pack_file import PackFile
+from switchpack.config.pack_reader import parse_pack
 from switchpack.errors import InputError
 from switchpack.link.client import Pack
 from switchpack.mock.line import MockLine

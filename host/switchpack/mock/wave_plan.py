@@ -11,8 +11,8 @@ from packfw.control.waveform.search import Search, reach_mv
 from packfw.control.waveform.shape import FULL
 from switchpack.analysis import waves
 from switchpack.analysis.waves import Floats
+from switchpack.config.methods import wave as wave_table
 from switchpack.config.pack_file import PackFile
-from switchpack.config.tables import wave as wave_table
 from switchpack.errors import InputError, PackError
 from switchpack.mock.loads import Recorded, load_for
 from switchpack.mock.wave_circuit import rms_load

@@ -176,13 +176,13 @@ class World:
                 if isinstance(board, shared.CandidateBoard):
                     board.flash.files.update(text)
                     raw, gates = (
-                        layouts.settings_of(pack, self._place(cell)),
+                        board_settings.shared_settings(pack, self._place(cell)),
                         self.stages[cell - 1].gates,
                     )
                     board.stand(raw, self.sync, gates, self.bus, leadership.usb)
                     leadership.candidates.append(board)
             return leadership
-        files = text | {settings.FILE: layouts.settings_of(pack, first)}
+        files = text | {settings.FILE: board_settings.shared_settings(pack, first)}
         if first.layout == "single":
             single = shared.SingleBoard(self.clock, files, *wiring)
             single.seats = [self.output, *self.modules]

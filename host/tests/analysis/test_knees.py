@@ -12,7 +12,7 @@ from packs import run
 from switchpack.analysis.datafile import Series, read_series
 from switchpack.analysis.knees import find_knees
 from switchpack.config.cell_profile import load_profile
-from switchpack.config.tables.imbalance import detector_settings
+from switchpack.config.methods.imbalance import detector_settings
 from switchpack.errors import InputError
 from tools.studies.knees import LFP, errors, steady_run
 

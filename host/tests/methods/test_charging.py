@@ -13,7 +13,7 @@ from switchpack.analysis.plans.charge import plan_charge
 from switchpack.bench import open_bench
 from switchpack.bench.charging import run_charge
 from switchpack.config.cell_profile import load_profile
-from switchpack.config.tables.charge import at, limit_curve
+from switchpack.config.methods.charge import at, limit_curve
 from switchpack.mock.loads import Supply
 from tools.studies import charge_curve
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from packfw.control.charging.curve import Curve
+from switchpack.config.methods import charge
 from switchpack.config.pack_file import PackFile
-from switchpack.config.tables import charge
 from switchpack.errors import InputError
 
 _POINTS = 12

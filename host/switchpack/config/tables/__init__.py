@@ -1,1 +1,1 @@
-"""Each method's table in the pack file, and the settings that boards get from it."""
+"""The tables of a pack file: their keys, and what can be checked of each by itself."""

@@ -8,7 +8,7 @@ from statistics import fmean
 import numpy as np
 
 from switchpack.analysis.health import cell_health, health_advice
-from switchpack.config.pack_file import parse_pack
+from switchpack.config.pack_reader import parse_pack
 from switchpack.errors import InputError
 from switchpack.link.records import Sample
 from switchpack.logs.snapshot import Snapshot
