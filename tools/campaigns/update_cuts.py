@@ -15,6 +15,7 @@ from switchpack import Pack, PackError, PackFile, parse_pack
 from switchpack.config.board_profile import load_board_profile
 from switchpack.flash import bundle
 from switchpack.flash.over_bus import update_pack
+from switchpack.link.client import requests_of
 from switchpack.mock.boards import ModuleBoard, OutputBoard
 from switchpack.mock.line import MockLine
 from switchpack.mock.world import World
@@ -62,7 +63,7 @@ class Campaign:
         pack = Pack(MockLine(world))
         pack.status()
         for number in range(cells + 1):
-            pack._ask("calibration", cell=number, values=calibration(number))
+            requests_of(pack).ask("calibration", cell=number, values=calibration(number))
         pack.wait(3)
         for board in _boards(world):
             board.slots.os.before_step = lambda: self._note(world)
@@ -93,7 +94,7 @@ class Campaign:
             files = board.slots.os.below(board.slots.running)
             if files not in (self._had[number], self._wanted[number]):
                 raise PackError(f"board {number} started neither version")
-            if pack._ask("calibration", cell=number)["values"] != calibration(number):
+            if requests_of(pack).ask("calibration", cell=number)["values"] != calibration(number):
                 raise PackError(f"board {number} lost its calibration")
             found.add("new" if files == self._wanted[number] else "old")
         return found

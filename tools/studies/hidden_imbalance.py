@@ -13,7 +13,7 @@ from random import Random
 import tomlkit
 
 from switchpack import Pack, parse_pack
-from switchpack.link.imbalance import Imbalance, read_imbalance
+from switchpack.link.imbalance import Imbalance
 from switchpack.mock.line import MockLine
 from switchpack.mock.world import World
 
@@ -79,7 +79,7 @@ def follow(world: World, pack: Pack) -> Outcome:
         pack.wait(10)
         socs = [cell.soc for cell in world.cells]
         mean, outcome.last_spread = sum(socs) / len(socs), max(socs) - min(socs)
-        if outcome.error is None and (imbalance := read_imbalance(pack)).measurements:
+        if outcome.error is None and (imbalance := pack.imbalance()).measurements:
             outcome.imbalance = imbalance
             pairs = zip(imbalance.lead_ah, socs, strict=True)
             outcome.error = max(abs((ah or 0) / CAPACITY_AH - s + min(socs)) for ah, s in pairs)

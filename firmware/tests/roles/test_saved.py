@@ -9,6 +9,7 @@ from packfw import saved
 from packs import connect, running
 from switchpack import Event, Gap, PackError, problems
 from switchpack.config import board_settings
+from switchpack.link.client import requests_of
 
 LFP = {"profile": "lfp", "output": {"min_v": 9.0, "max_v": 14.0}}
 VALUES = [100, -3, -200, 7, 0, 0]
@@ -61,19 +62,19 @@ def test_a_stored_charge_that_the_voltage_contradicts_is_dropped():
 def test_calibration_outlives_a_reboot_and_new_settings():
     world, pack = connect()
     plain_v = pack.status().cells[1].voltage_v
-    pack._ask("calibration", cell=2, values=VALUES)
+    requests_of(pack).ask("calibration", cell=2, values=VALUES)
     pack.wait(3)
     world.modules[1].flash.files |= board_settings.module_files(world.pack, 2)
     world.modules[1].boot()
     pack.wait(3)
-    assert pack._ask("calibration", cell=2)["values"] == VALUES
+    assert requests_of(pack).ask("calibration", cell=2)["values"] == VALUES
     assert pack.status().cells[1].voltage_v == pytest.approx(plain_v * 1.0015 - 0.003, abs=0.0011)
 
 
 def test_calibration_is_refused_while_running():
     _, pack = running()
     with pytest.raises(PackError, match="Stop it first"):
-        pack._ask("calibration", cell=1, values=VALUES)
+        requests_of(pack).ask("calibration", cell=1, values=VALUES)
 
 
 @pytest.mark.parametrize(
@@ -93,7 +94,7 @@ def test_a_damaged_record_is_set_aside_and_reported(stored):
     world.modules[0].flash.files["calibration"] = stored
     world.modules[0].boot()
     assert "Module 1 (0x11): saved_state" in problems(pack.status())[0]
-    assert pack._ask("calibration", cell=1)["values"] == [0] * 6
+    assert requests_of(pack).ask("calibration", cell=1)["values"] == [0] * 6
 
 
 def test_saving_happens_with_gates_off_and_a_quiet_bus_and_causes_no_fault():
@@ -121,7 +122,7 @@ def test_writes_stay_within_the_wear_budget():
     world, pack = connect()
     pack.status()
     for gain in range(1, 300):
-        pack._ask("calibration", cell=1, values=[gain, 0, 0, 0, 0, 0])
+        requests_of(pack).ask("calibration", cell=1, values=[gain, 0, 0, 0, 0, 0])
         pack.wait(6)
     budget = saved.BURST_WRITES + world.time_s * 1000 // saved.WRITE_INTERVAL_MS
     assert saved.BURST_WRITES < world.modules[0].flash.writes <= budget

@@ -18,7 +18,7 @@ from switchpack.bench.meter import Meter, blinka_i2c
 from switchpack.bench.power import Load, Supply
 from switchpack.bench.scpi import Scpi
 from switchpack.errors import InputError
-from switchpack.link.client import Pack
+from switchpack.link.client import Pack, requests_of
 from switchpack.mock.i2c import BusioAdapter
 
 __all__ = [
@@ -103,8 +103,7 @@ class Bench:
         if file.limits:
             guard = Guard(file.limits, pack)
             self._undo.enter_context(pack.listen(guard.observe))
-            pack._session.chores.append(guard.follow)
-            self._undo.callback(pack._session.chores.remove, guard.follow)
+            self._undo.enter_context(requests_of(pack).while_waiting(guard.follow))
             for scpi in opened.values():
                 scpi.prepare()
             load, supply = opened.get("load"), opened.get("supply")
@@ -121,8 +120,8 @@ class Bench:
 
     def _open_mock(self, pack: Pack) -> None:
         tunnel = need("switchpack.bench.tunnel")
-        wiring = pack._ask("mock", service="bench", connect=True)
-        self._undo.callback(pack._ask, "mock", service="bench", connect=False)
+        wiring = requests_of(pack).ask("mock", service="bench", connect=True)
+        self._undo.callback(requests_of(pack).ask, "mock", service="bench", connect=False)
         file = BenchFile(
             serials=wiring["serials"],
             limits=wiring["limits"],

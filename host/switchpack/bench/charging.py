@@ -5,9 +5,10 @@ from math import inf
 
 from switchpack.bench import Supply
 from switchpack.errors import PackError
-from switchpack.link.client import Pack, default_timeout_s
+from switchpack.link.client import Pack
 from switchpack.link.explain import explain_reason
 from switchpack.link.records import Sample
+from switchpack.link.session import default_timeout_s
 
 _ENDS = ("charged", "full", "requested")
 

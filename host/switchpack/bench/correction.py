@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from packfw.control.protection import faults
 from switchpack.errors import InputError, PackError
-from switchpack.link.client import Pack
+from switchpack.link.client import Pack, requests_of
 from switchpack.link.explain import board_name
 from switchpack.link.records import CellSample, OutputSample, Sample
 
@@ -90,15 +90,15 @@ def board_of(sample: Sample, cell: int) -> CellSample | OutputSample:
 
 def read_calibration(pack: Pack, cell: int) -> Calibration:
     """What a module, or as cell 0 the output board, is using."""
-    pack._marks([cell] if cell else [])
-    values = pack._ask("calibration", cell=cell)["values"]
+    requests_of(pack).check_cells([cell] if cell else [])
+    values = requests_of(pack).ask("calibration", cell=cell)["values"]
     pairs = zip(values[::2], values[1::2], strict=True)
     return Calibration(*(Correction(1 + gain / _GAIN_STEPS, zero / 1000) for gain, zero in pairs))
 
 
 def check_ready(pack: Pack, cell: int) -> Sample:
     """Raise PackError unless the board could take a calibration now, and confirm it."""
-    pack._marks([cell] if cell else [])
+    requests_of(pack).check_cells([cell] if cell else [])
     sample = pack.status()
     if sample.state not in ("stopped", "fault"):
         raise PackError(f"Cannot calibrate while the pack is {sample.state}. Stop it first.")
@@ -116,13 +116,13 @@ def write_calibration(pack: Pack, cell: int, calibration: Calibration) -> Calibr
     values = []
     for part in (calibration.voltage, calibration.current, calibration.terminal):
         values += [round((part.gain - 1) * _GAIN_STEPS), round(part.offset * 1000)]
-    pack._ask("calibration", cell=cell, values=values)
+    requests_of(pack).ask("calibration", cell=cell, values=values)
     for _ in range(8 + round(3 / (pack.cycle_s + _PUBLISH_S))):
         pack.wait(_PUBLISH_S)
         board = board_of(pack.status(), cell)
         if board.contact == "present" and faults.SAVED_STATE.name not in board.warnings:
             # A board that rebooted has no warning either, and has its old values.
-            if pack._ask("calibration", cell=cell)["values"] == values:
+            if requests_of(pack).ask("calibration", cell=cell)["values"] == values:
                 return read_calibration(pack, cell)
             break
     raise PackError(

@@ -8,7 +8,7 @@ from pyvisa.constants import StatusCode
 from pyvisa.errors import VisaIOError
 from pyvisa.highlevel import VisaLibraryBase
 
-from switchpack.link.client import Pack
+from switchpack.link.client import Pack, requests_of
 from switchpack.mock.i2c import I2cBus
 
 _paths = count()
@@ -37,7 +37,9 @@ class MockVisa(VisaLibraryBase):
 
     def write(self, session: Any, data: bytes) -> tuple[int, StatusCode]:
         name, replies, _ = self._sessions[session]
-        answer = self._pack._ask("mock", service="scpi", to=name, text=data.decode().strip())
+        answer = requests_of(self._pack).ask(
+            "mock", service="scpi", to=name, text=data.decode().strip()
+        )
         if answer["reply"] is not None:
             replies.append(answer["reply"])
         return len(data), StatusCode.success
@@ -79,7 +81,9 @@ class MockI2c(I2cBus):
         return len(data)
 
     def _transfer(self, address: int, **what: object) -> dict[str, Any]:
-        reply = self._pack._ask("mock", service="i2c", cell=self._cell, address=address, **what)
+        reply = requests_of(self._pack).ask(
+            "mock", service="i2c", cell=self._cell, address=address, **what
+        )
         if "failed" in reply:
             raise OSError(reply["failed"])
         return reply

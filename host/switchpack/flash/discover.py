@@ -12,9 +12,8 @@ from switchpack.errors import PackError
 from switchpack.flash import uf2
 from switchpack.flash.board import Board
 from switchpack.flash.repl import Repl
-from switchpack.link.client import default_timeout_s
 from switchpack.link.serial_port import PORT_VARIABLE, RASPBERRY_PI_VID, choose_port
-from switchpack.link.session import Session
+from switchpack.link.session import Session, default_timeout_s
 from switchpack.link.transport import SerialLine
 
 _MICROPYTHON_PID = 0x0005

@@ -17,8 +17,8 @@ from switchpack.flash.board import Board, Installed
 from switchpack.flash.install import Changes, check_runtime, install
 from switchpack.flash.ratings import RatedPack
 from switchpack.flash.repl import Repl
-from switchpack.link.client import default_timeout_s
 from switchpack.link.serial_port import PORT_VARIABLE, choose_port
+from switchpack.link.session import default_timeout_s
 
 DEFAULT_BOARD = "pico"
 USB_WARNING = (

@@ -15,7 +15,7 @@ from switchpack.flash.over_bus_board import Job
 from switchpack.flash.over_bus_link import Relay, Remote
 from switchpack.flash.over_bus_trial import settle, try_and_keep
 from switchpack.flash.ratings import RatedPack, rate
-from switchpack.link.client import Pack
+from switchpack.link.client import Pack, requests_of
 from switchpack.link.explain import REASONS
 
 Progress = Callable[[float], None]
@@ -152,21 +152,22 @@ def _result(job: Job) -> UpdatedBoard:
 
 def _flash_mock(pack: Pack, files: dict[str, bytes]) -> bool:
     """A mock has no REPL, and takes its files as requests. False if this is no mock."""
-    if "error" in pack._session.request("mock_flash"):
+    requests = requests_of(pack)
+    if "error" in requests.attempt("mock_flash"):
         return False
     for name, data in files.items():
         for at in range(0, len(data), _MOCK_CHUNK):
             text = base64.b64encode(data[at : at + _MOCK_CHUNK]).decode()
-            pack._ask("mock_flash", name=name, at=at, data=text)
-    pack._ask("mock_flash", restart=True)
-    pack._session.hello = pack._ask("hello")
+            requests.ask("mock_flash", name=name, at=at, data=text)
+    requests.ask("mock_flash", restart=True)
+    requests.greet_again()
     return True
 
 
 def _flash_real(
     pack: Pack, rated: RatedPack, profile: BoardProfile | None, progress: Progress
 ) -> None:
-    port = pack._line.name
+    port = requests_of(pack).port
     pack.close()
     profile = profile if profile and "controller" in profile.roles else None
     one_board.flash_board(rated, port, "controller", None, profile, progress=progress)

@@ -8,7 +8,7 @@ from typing import Any
 from packfw.ticks import elapsed
 from packfw.wire import frames, update
 from switchpack.errors import PackError
-from switchpack.link.client import Pack
+from switchpack.link.client import Pack, requests_of
 
 WRITE_MS = 500  # a board is deaf for up to 400 ms, and holds the bus if it is addressed then
 _PATIENCE_MS = 5000
@@ -20,20 +20,21 @@ class Relay:
 
     def __init__(self, pack: Pack) -> None:
         self.pack = pack
-        reply = pack._session.request("update")
+        self._requests = requests_of(pack)
+        reply = self._requests.attempt("update")
         if reply.get("error") == "unknown_command":
             raise PackError(
                 f"The controller's firmware {pack.firmware} cannot pass on an update. Flash the "
                 "controller by itself, and then run this again."
             )
-        reply = pack._ask("update")
+        reply = self._requests.ask("update")
         self.strings: list[int] = reply["strings"]  # how many cells each has
         self.now_ms = 0
         self._last_ms: int = reply["ms"]
         self.wait_until(frames.SAVE_MS)  # boards may just have been told to save
 
     def ask(self, **arguments: Any) -> dict[str, Any]:
-        reply = self.pack._ask("update", **arguments)
+        reply = self._requests.ask("update", **arguments)
         self.now_ms += elapsed(reply["ms"], self._last_ms)
         self._last_ms = reply["ms"]
         return reply

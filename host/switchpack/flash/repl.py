@@ -12,8 +12,8 @@ from mpremote.transport import TransportError, TransportExecError  # type: ignor
 from mpremote.transport_serial import SerialTransport  # type: ignore[import-untyped]
 
 from switchpack.errors import PackError
-from switchpack.link.client import default_timeout_s
 from switchpack.link.serial_port import device_for
+from switchpack.link.session import default_timeout_s
 
 _PROMPT = b"\n>>> "
 # What each runtime says once the program has ended.

@@ -12,9 +12,10 @@ from switchpack.config.board_settings import divider
 from switchpack.config.pack_file import PackFile
 from switchpack.errors import PackError
 from switchpack.hil.checks import Checks, mean
-from switchpack.link.client import Pack, default_timeout_s
+from switchpack.link.client import Pack, requests_of
 from switchpack.link.explain import explain_reason
 from switchpack.link.records import CellSample, Sample
+from switchpack.link.session import default_timeout_s
 from switchpack.mock.defects import DEFECTS
 
 LSB_V = 0.004  # an INA219's voltage step
@@ -175,7 +176,7 @@ class Rig:
 
     def let_go(self) -> None:
         """Stop renewing the hold on the pack, as a program that has died does."""
-        self.pack._session.holding = False
+        requests_of(self.pack).let_go()
 
     def off(self) -> None:
         """Supply, load and output off. Each is tried, whatever becomes of the others."""

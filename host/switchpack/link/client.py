@@ -1,7 +1,6 @@
 """The Pack client: the same calls for a real pack and a mock."""
 
 import base64
-import os
 from collections import deque
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
@@ -12,36 +11,14 @@ from typing import Any, Self
 from packfw.wire.telemetry import MODES
 from switchpack.config.tables.wave import table_points
 from switchpack.errors import InputError, PackError
-from switchpack.link.explain import board_name, explain_reason
-from switchpack.link.imbalance import Imbalance, read_imbalance
+from switchpack.link.explain import explain_reason
+from switchpack.link.imbalance import Imbalance, decode_imbalance
 from switchpack.link.records import Record, Sample, StoredFault
-from switchpack.link.session import Message, Session
+from switchpack.link.requests import Requests
+from switchpack.link.session import Session, default_timeout_s
 from switchpack.link.transport import Line, SerialLine
 
-_TICK_S = 0.2
 _POINTS_A_REQUEST = 30
-_REFUSALS = {
-    "over_ceiling": "That is above the pack file's output. Set output.limit_v and flash it again.",
-    "no_filter": "A single voltage needs a filter, and a pack file with target_v. Give a window.",
-    "not_dc": "The pack is set to make a waveform. Change it with `switchpack mode dc` first.",
-    "no_waves": "The pack file has no output.frequency_hz. Add it and flash every board again.",
-    "usb_only": "This pack's layout cannot be updated over the bus. Flash each board by USB.",
-    "no_table": "The pack has no table. Give one.",
-    "too_low": "The mean of that waveform is less than one cell gives. Raise the voltage.",
-    "transformer": "Only a waveform that alternates may feed the transformer.",
-}
-TIMEOUT_VARIABLE = "SWITCHPACK_TIMEOUT_S"
-
-
-def default_timeout_s() -> float:
-    """How long a board may take to answer. An emulated one needs far more than the usual 5 s."""
-    text = os.environ.get(TIMEOUT_VARIABLE, "5")
-    try:
-        if 0 < float(text) < inf:
-            return float(text)
-    except ValueError:
-        pass
-    raise InputError(f"{TIMEOUT_VARIABLE} is {text!r}. Set it to a number of seconds.")
 
 
 def _window(min_v: float, max_v: float | None) -> dict[str, int]:
@@ -64,7 +41,7 @@ class Pack:
         except BaseException:
             line.close()
             raise
-        self._line = line
+        self._requests = Requests(self._session)
 
     @classmethod
     def connect(cls, port: str | None = None, timeout_s: float | None = None) -> Self:
@@ -83,7 +60,7 @@ class Pack:
             if self._session.holding:
                 self.stop()
         finally:
-            self._line.close()
+            self._session.line.close()
 
     @property
     def serial(self) -> str:
@@ -96,27 +73,27 @@ class Pack:
 
     @property
     def cells(self) -> int:
-        return len(self._session.hello["serials"]) - 1
+        return self._session.cells
 
     @property
     def cycle_s(self) -> float:
-        return float(self._session.hello["cycle_ms"] / 1000)
+        return self._session.cycle_s
 
     @property
     def period_s(self) -> float:
         """The switching period."""
-        return float(self._session.hello["period_us"] / 1e6)
+        return self._session.period_s
 
     def pack_file(self) -> str:
         """The pack file that the controller was flashed from, less comments and mock tables."""
         data = b""
-        while chunk := base64.b64decode(self._ask("pack_file", offset=len(data))["data"]):
+        while chunk := base64.b64decode(self._requests.ask("pack_file", offset=len(data))["data"]):
             data += chunk
         return data.decode()
 
     def status(self) -> Sample:
         """A sample taken after this call."""
-        return self._sample_from(self._ask("status"))
+        return self._requests.status()
 
     def start(self, *, charge: bool = False, keep_running: bool = False) -> Sample:
         """Close the output, or raise PackError with the reason why not.
@@ -136,8 +113,8 @@ class Pack:
     def _start(self, keep_running: bool, **how: bool) -> Sample:
         hold_ms = 0 if keep_running else self._hold_ms()
         self._session.holding = not keep_running
-        reply = self._ask("start", hold_ms=hold_ms, **how)
-        sample = self._sample_from(reply, _is_steady)
+        reply = self._requests.ask("start", hold_ms=hold_ms, **how)
+        sample = self._requests.sample_after(reply, _is_steady)
         if sample.state != "running":
             self._session.holding = False
             raise PackError(f"The pack did not start. {explain_reason(sample)}")
@@ -146,21 +123,21 @@ class Pack:
     def stop(self) -> Sample:
         """Open the output, block the modules, and wait until a sample shows it."""
         self._session.holding = False
-        return self._sample_from(
-            self._ask("stop"),
+        return self._requests.sample_after(
+            self._requests.ask("stop"),
             lambda sample: sample.state in ("stopped", "fault") and sample.output.state != "closed",
         )
 
     def clear(self) -> Sample:
         """Release latched faults. Any whose cause remains trips again."""
-        self._ask("clear")
+        self._requests.ask("clear")
         self.wait(0.25)  # boards publish their state ten times a second
         return self.status()
 
     def blink(self, cell: int) -> None:
         """Flash a module's LED for ten seconds. Cell 0 is the output board."""
-        self._marks([cell] if cell else [])
-        self._ask("blink", cell=cell)
+        self._requests.check_cells([cell] if cell else [])
+        self._requests.ask("blink", cell=cell)
 
     def probe(self, cells: Collection[int] = ()) -> Sample:
         """With the output open, insert these cells and bypass the rest, until stop().
@@ -169,14 +146,14 @@ class Pack:
         """
         marks = self._marks(cells)
         self._session.holding = True
-        reply = self._ask("probe", cells=marks, hold_ms=self._hold_ms())
+        reply = self._requests.ask("probe", cells=marks, hold_ms=self._hold_ms())
 
         def shows(sample: Sample) -> bool:
             duties = "".join(str(int(cell.duty)) for cell in sample.cells)
             driven = any(cell.state != "blocked" for cell in sample.cells)
             return sample.state != "probing" or (duties == marks and driven)
 
-        sample = self._sample_from(reply, shows)
+        sample = self._requests.sample_after(reply, shows)
         if sample.state == "probing":
             self.wait(self.period_s + 0.25)  # the commit, then two of the output's readings
             sample = self.status()
@@ -187,14 +164,14 @@ class Pack:
 
     def exclude(self, cells: Collection[int] = ()) -> Sample:
         """Keep just these cells out of the schedule, until the controller reboots."""
-        return self._sample_from(self._ask("exclude", cells=self._marks(cells)))
+        return self._requests.sample_after(self._requests.ask("exclude", cells=self._marks(cells)))
 
     def excluded(self) -> list[int]:
-        return list(self._ask("hello")["excluded"])
+        return list(self._requests.ask("hello")["excluded"])
 
     def set_output(self, min_v: float, max_v: float | None = None) -> Sample:
         """Change the window, or with one voltage the regulated target, until the next reboot."""
-        return self._sample_from(self._ask("output", **_window(min_v, max_v)))
+        return self._requests.sample_after(self._requests.ask("output", **_window(min_v, max_v)))
 
     def set_wave(
         self,
@@ -218,7 +195,7 @@ class Pack:
         except ValueError as error:
             raise InputError(str(error)) from None
         for at in range(0, len(points), _POINTS_A_REQUEST):
-            self._ask("points", at=at, points=points[at : at + _POINTS_A_REQUEST])
+            self._requests.ask("points", at=at, points=points[at : at + _POINTS_A_REQUEST])
         rms_mv = round(rms_v * 1000)
         return self._change("wave", mode=MODES.index(mode), rms_mv=rms_mv, alternate=alternate)
 
@@ -228,7 +205,7 @@ class Pack:
 
     def _change(self, command: str, **arguments: Any) -> Sample:
         was_running = self.status().state == "running"
-        sample = self._sample_from(self._ask(command, **arguments), _is_steady)
+        sample = self._requests.sample_after(self._requests.ask(command, **arguments), _is_steady)
         if was_running and sample.state != "running":
             self._session.holding = False
             raise PackError(f"The pack stopped. {explain_reason(sample)}")
@@ -236,48 +213,45 @@ class Pack:
 
     def imbalance(self, string: int = 1) -> Imbalance:
         """What the controller last measured of how far its cells lead one another."""
-        return read_imbalance(self, string)
+        return decode_imbalance(self._requests.ask("imbalance", string=string))
 
     def serials(self) -> list[str]:
         """The output board's serial number, then each module's; "" for one not yet seen."""
-        return list(self._ask("hello")["serials"])
+        return list(self._requests.ask("hello")["serials"])
 
     def history(self) -> list[StoredFault]:
         """The latest faults, oldest first. The controller keeps them across reboots."""
         return [
             StoredFault(e["time_s"], e["uptime_s"], e["name"], e["cell"], e["readings"])
-            for e in self._ask("history")["history"]
+            for e in self._requests.ask("history")["history"]
         ]
 
     @cached_property
     def is_mock(self) -> bool:
-        return "error" not in self._session.request("mock", service="defects")
+        return "error" not in self._requests.attempt("mock", service="defects")
 
     def defects(self) -> dict[str, tuple[str, str]]:
         """What inject() can plant: where ("cell", "board" or "pack"), and what it is."""
-        known = self._ask("mock", service="defects")["known"]
+        known = self._requests.ask("mock", service="defects")["known"]
         return {name: (where, text) for name, (where, text) in known.items()}
 
     def inject(self, defect: str, cell: int = 0) -> None:
         """Break a mock pack. Cell 0 is the output board, or the pack as a whole."""
-        self._ask("mock", service="plant", name=defect, cell=cell)
+        self._requests.ask("mock", service="plant", name=defect, cell=cell)
 
     def mend(self) -> None:
         """Undo every inject(). Latched faults still need clear()."""
-        self._ask("mock", service="mend")
+        self._requests.ask("mock", service="mend")
 
     def wait(self, seconds: float) -> None:
         """Let time pass while listeners keep receiving. On an in-process mock it is virtual."""
-        for _ in self.records(seconds):
-            pass
+        self._requests.wait(seconds)
 
     def records(self, seconds: float = inf) -> Iterator[Record]:
         """Each sample, event and gap from now on. A port that drops is reopened."""
         waiting: deque[Record] = deque()
-        deadline_s = self._line.now_s() + seconds
         with self.listen(waiting.append):
-            while (left_s := deadline_s - self._line.now_s()) > 0:
-                self._session.pump(min(left_s, _TICK_S))
+            for _ in self._requests.ticks(seconds):
                 while waiting:
                     yield waiting.popleft()
 
@@ -294,55 +268,10 @@ class Pack:
         return round(1000 * max(3.0, 4 * self.cycle_s))
 
     def _marks(self, cells: Collection[int]) -> str:
-        for cell in cells:
-            if not 1 <= cell <= self.cells:
-                raise InputError(f"There is no cell {cell}: this pack has cells 1 to {self.cells}.")
+        self._requests.check_cells(cells)
         return "".join("1" if cell in cells else "0" for cell in range(1, self.cells + 1))
 
-    def _ask(self, command: str, **arguments: Any) -> Message:
-        reply = self._session.request(command, **arguments)
-        while reply.get("error") == "busy":  # for under a second, while boards write to flash
-            self.wait(_TICK_S)
-            reply = self._session.request(command, **arguments)
-        error = reply.get("error")
-        if error == "fault":
-            raise PackError(
-                f"The pack is in a fault. {explain_reason(self.status())} "
-                "`switchpack clear` lets it start again."
-            )
-        if error == "no_answer":
-            raise PackError(f"{board_name(arguments['cell'])} did not answer. Check its cable.")
-        if error in ("starting", "running", "stopping", "probing"):
-            raise PackError(f"Cannot {command} while the pack is {error}. Stop it first.")
-        if error == "bad_input":
-            raise InputError(reply["message"])
-        if error in _REFUSALS:
-            raise InputError(_REFUSALS[error])
-        if error and command == "mock":
-            raise PackError("That works only on a mock pack.")
-        if error:
-            raise PackError(f"The controller refused {command}: {error}.")
-        return reply
 
-    def _sample_from(
-        self, reply: Message, wanted: Callable[[Sample], bool] = lambda sample: True
-    ) -> Sample:
-        """The first wanted sample that is not older than the reply."""
-        patience_s = self._session.timeout_s + 3 + 6 * (self.cycle_s + self.period_s)
-        if self._session.latest is None or self._session.latest.strings:
-            patience_s += 16 * self.cycle_s  # a bank matches its voltages before it starts
-        deadline_s = self._line.now_s() + patience_s
-        before = self._session.latest
-        while self._line.now_s() < deadline_s:
-            self._session.pump(_TICK_S)
-            sample = self._session.latest
-            if sample is None or sample is before:
-                continue
-            if (sample.number >= reply["sample"] or sample.boot != reply["boot"]) and wanted(
-                sample
-            ):
-                return sample
-        raise PackError(
-            f"The controller on {self._line.name} did not confirm within {patience_s:g} s. "
-            "Treat the output as live, and check the pack."
-        )
+def requests_of(pack: Pack) -> Requests:
+    """For switchpack's own code. Whatever is a method of Pack is public API, and this is not."""
+    return pack._requests  # noqa: SLF001

@@ -1,13 +1,10 @@
 """What a pack has measured of its cells' imbalance."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from packfw.control.scheduling.imbalance import BASES
 from switchpack.errors import PackError
-
-if TYPE_CHECKING:
-    from switchpack.link.client import Pack
+from switchpack.link.session import Message
 
 
 @dataclass(frozen=True)
@@ -30,9 +27,8 @@ class Imbalance:
     fault_above_soc: float | None = None
 
 
-def read_imbalance(pack: "Pack", string: int = 1) -> Imbalance:
+def decode_imbalance(reply: Message) -> Imbalance:
     """Cells count from 1 within the string."""
-    reply = pack._ask("imbalance", string=string)
     if not reply.get("watching"):
         return Imbalance(watching=False)
     try:

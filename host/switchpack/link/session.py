@@ -3,13 +3,15 @@
 import base64
 import itertools
 import json
+import os
 import secrets
 from collections.abc import Callable
 from contextlib import suppress
+from math import inf
 from typing import Any
 
 from packfw.wire import link
-from switchpack.errors import PackError
+from switchpack.errors import InputError, PackError
 from switchpack.link.decode import decode_sample
 from switchpack.link.records import Event, Gap, Record, Sample
 from switchpack.link.transport import DROPPED, REOPENED, Line
@@ -17,6 +19,18 @@ from switchpack.link.transport import DROPPED, REOPENED, Line
 Message = dict[str, Any]
 
 _TRIES = 5  # within the timeout, so that a slow board is not flooded with repeats
+TIMEOUT_VARIABLE = "SWITCHPACK_TIMEOUT_S"
+
+
+def default_timeout_s() -> float:
+    """How long a board may take to answer. An emulated one needs far more than the usual 5 s."""
+    text = os.environ.get(TIMEOUT_VARIABLE, "5")
+    try:
+        if 0 < float(text) < inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise InputError(f"{TIMEOUT_VARIABLE} is {text!r}. Set it to a number of seconds.")
 
 
 class Session:
@@ -35,6 +49,18 @@ class Session:
         self._dropped = self._reopened = False
         line.on_line = self._renew_hold
         self.hello = self._greet()
+
+    @property
+    def cells(self) -> int:
+        return len(self.hello["serials"]) - 1
+
+    @property
+    def cycle_s(self) -> float:
+        return float(self.hello["cycle_ms"] / 1000)
+
+    @property
+    def period_s(self) -> float:
+        return float(self.hello["period_us"] / 1e6)
 
     def request(self, command: str, **arguments: Any) -> Message:
         sequence, data = self._encode(command, arguments)

@@ -14,6 +14,7 @@ from switchpack.config.board_profile import load_board_profile
 from switchpack.flash import bundle, over_bus
 from switchpack.flash.over_bus import update_pack
 from switchpack.flash.over_bus_link import Relay, Remote
+from switchpack.link.client import requests_of
 from switchpack.mock.line import MockLine
 from switchpack.mock.world import World
 from tools.campaigns.update_cuts import Campaign
@@ -97,10 +98,10 @@ def test_a_calibration_not_yet_saved_and_what_was_learned_outlive_the_restart(ri
     charge_ah = pack.stop().cells[1].charge_ah
     values = [100, -5, 200, 3, 0, 0]
     world.controller.role.strings[0].peers.let_save = lambda: None
-    pack._ask("calibration", cell=2, values=values)
+    requests_of(pack).ask("calibration", cell=2, values=values)
     assert "calibration" not in world.modules[1].flash.files
     update_pack(NEW_FILE, pack)
-    assert pack._ask("calibration", cell=2)["values"] == values
+    assert requests_of(pack).ask("calibration", cell=2)["values"] == values
     learned = json.loads(world.modules[1].flash.files["learned"].splitlines()[0])
     assert learned["charge_mah"] / 1000 == pytest.approx(charge_ah, abs=0.01)
 
@@ -313,7 +314,7 @@ def test_the_relay_passes_on_nothing_but_updates(rig):
     hello = update.encode(update.REQUEST, update.HELLO, 1, b"", 0)
     for to, frame in [([1, 1], plan), ([1, 4], hello), ([0, 1], hello), (1, hello), ([1, 1], b"")]:
         with pytest.raises(PackError, match="bad_request"):
-            rig[1]._ask("update", to=to, frame=base64.b64encode(frame).decode())
+            requests_of(rig[1]).ask("update", to=to, frame=base64.b64encode(frame).decode())
 
 
 def test_a_real_controller_is_flashed_last_and_a_failure_there_says_what_is_left(rig, monkeypatch):

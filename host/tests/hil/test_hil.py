@@ -13,6 +13,7 @@ import pytest
 
 from packs import pack_text
 from switchpack import Log, Pack
+from switchpack.link.client import requests_of
 
 ROOT = Path(__file__).parents[3]
 SUITE = ROOT / "hil_tests"
@@ -147,7 +148,10 @@ def test_a_signal_leaves_everything_off(tmp_path, serve, name, switch_on):
 
         def switched_on():
             asked = (("load", "INP?"), ("supply", "OUTP?"))
-            return [pack._ask("mock", service="scpi", to=to, text=q)["reply"] for to, q in asked]
+            return [
+                requests_of(pack).ask("mock", service="scpi", to=to, text=q)["reply"]
+                for to, q in asked
+            ]
 
         try:
             while not (tmp_path / "on").exists():

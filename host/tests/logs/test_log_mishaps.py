@@ -13,6 +13,8 @@ from switchpack.analysis.datafile import read_series
 from switchpack.analysis.fitting.measurements import Measurement
 from switchpack.analysis.fitting.own_cell import fit_profile
 from switchpack.analysis.replay import replay
+from switchpack.mock.line import MockLine
+from switchpack.mock.world import World
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
 
@@ -83,10 +85,12 @@ def test_of_two_loggers_on_one_file_one_gives_up(tmp_path):
 
 
 def test_a_restarted_logger_stores_each_event_once(tmp_path):
-    _, pack = running()
+    line = MockLine(World(make_pack()))
+    pack = Pack(line)
+    pack.start(keep_running=True)
     for _ in range(2):
         with LogWriter(tmp_path / "run.db", "") as writer:
-            for record in Pack(pack._line).records(4):
+            for record in Pack(line).records(4):
                 writer.write(record)
         pack.stop()
     with Log(tmp_path / "run.db") as log:

@@ -10,7 +10,7 @@ from packfw.wire import frames
 from packs import connect, make_pack
 from switchpack.config import board_settings
 from switchpack.errors import InputError
-from switchpack.link.imbalance import Imbalance, describe_imbalance, read_imbalance
+from switchpack.link.imbalance import Imbalance, describe_imbalance
 from tools.studies.hidden_imbalance import follow, hidden_pack
 
 KNEE_MAH = {LOWER: 375, UPPER: 750}
@@ -170,9 +170,9 @@ def test_a_mock_pack_measures_hidden_imbalance_and_equalises_it():
 
 def test_a_mock_pack_at_rest_near_empty_measures_from_its_voltages():
     world, pack = connect([2.5] * 4, [0.02, 0.06, 0.02, 0.03], profile="lfp")
-    assert "not measured yet" in describe_imbalance(read_imbalance(pack))
+    assert "not measured yet" in describe_imbalance(pack.imbalance())
     pack.wait(700)
-    imbalance = read_imbalance(pack)
+    imbalance = pack.imbalance()
     assert imbalance.basis == ("rested",) * 4
     assert imbalance.lead_ah == pytest.approx([0, 0.1, 0, 0.025], abs=0.025)
     assert not world.circuit.closed
@@ -180,7 +180,7 @@ def test_a_mock_pack_at_rest_near_empty_measures_from_its_voltages():
 
 @pytest.mark.parametrize("tables", [{}, {"profile": "lfp", "imbalance": {"signal": "off"}}])
 def test_a_pack_without_knees_does_not_watch(tables):
-    imbalance = read_imbalance(connect(**tables)[1])
+    imbalance = connect(**tables)[1].imbalance()
     assert not imbalance.watching and not describe_imbalance(imbalance)
 
 

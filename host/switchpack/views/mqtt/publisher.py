@@ -11,7 +11,7 @@ from math import inf
 from typing import Self
 
 from switchpack.errors import InputError, SwitchpackError
-from switchpack.link.client import Pack
+from switchpack.link.client import Pack, requests_of
 from switchpack.link.records import Record, Sample
 from switchpack.logs.snapshot import declared
 from switchpack.views.mqtt import home_assistant, messages
@@ -180,7 +180,7 @@ def _default_name(pack: Pack) -> str:
     """Mocks of one pack file share a serial number, so they go by where they are served."""
     if not pack.is_mock:
         return pack.serial
-    port = pack._line.name
+    port = requests_of(pack).port
     place = (platform.node(), id(pack) if port == "mock" else port)
     return f"mock-{hashlib.sha256(ascii(place).encode()).hexdigest()[:8]}"
 
