@@ -1,7 +1,8 @@
 """Virtual boards: one more port for the firmware's roles."""
 
+import base64
 import errno
-from collections.abc import MutableMapping
+import json
 from math import exp, floor
 from random import Random
 from typing import Any
@@ -13,28 +14,14 @@ from packfw.roles.controller.role import Controller
 from packfw.roles.module.role import Module
 from packfw.roles.output.role import Output
 from packfw.roles.target.role import Target
-from packfw.wire import frames, update
+from packfw.wire import frames, link, update
 from switchpack.analysis.equivalent_circuit import Cell
 from switchpack.mock.clock import Clock
 from switchpack.mock.gates import Gates, Switch, SyncLine
 from switchpack.mock.i2c import I2cBus
-from switchpack.mock.slots import ControllerPort, Slots
+from switchpack.mock.slots import Flash, Slots
 
 _USB_BUFFER = 65536
-
-
-class Flash:
-    def __init__(self, files: dict[str, bytes]) -> None:
-        self.files: MutableMapping[str, bytes] = files
-        self.slots: Slots | None = None
-        self.writes = 0
-
-    def read(self, name: str) -> bytes | None:
-        return self.files.get(name)
-
-    def write(self, name: str, data: bytes) -> None:
-        self.files[name] = bytes(data)
-        self.writes += 1
 
 
 class ThermistorAdc:
@@ -223,3 +210,37 @@ class ControllerBoard(_Board):
     def boot(self) -> None:
         self.boot_id = self._rng.getrandbits(16)
         self.role, self.running = Controller(self, self._settings()), True
+
+
+class ControllerPort:
+    """The controller's link. In place of the REPL, "mock_flash" requests replace its files."""
+
+    def __init__(self, board: ControllerBoard) -> None:
+        self.write = board.usb.write
+        self._board = board
+        self._files: dict[str, bytes] = {}
+
+    def read(self) -> bytes:
+        usb = self._board.usb
+        if b'{"do":"mock_flash"' in usb.to_board[:40]:
+            line, _, usb.to_board[:] = usb.to_board.partition(b"\n")
+            if message := link.decode(bytes(line)):
+                reply = json.dumps(self._answer(message[2])).encode()
+                usb.to_host += link.encode(message[0], link.REPLY, reply)
+            return b""
+        return usb.read()
+
+    def _answer(self, body: bytes) -> dict[str, str]:
+        try:
+            request = json.loads(body)
+            if name := request.get("name"):
+                start = self._files.get(name, b"")[: request["at"]]
+                self._files[name] = start + base64.b64decode(request["data"])
+            elif request.get("restart"):
+                files, self._files = self._files, {}
+                settings.load(files[settings.FILE])
+                self._board.flash.files.update(files)
+                self._board.boot()
+        except (ValueError, KeyError, TypeError):
+            return {"error": "bad_request"}
+        return {}

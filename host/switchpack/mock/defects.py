@@ -5,19 +5,17 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from random import Random
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from packfw.wire import frames
 from switchpack.errors import InputError
 from switchpack.mock.circuit import Bridge, Stage
 from switchpack.mock.gates import NEVER
 from switchpack.mock.loads import ConstantCurrent, Resistor, Supply
-
-if TYPE_CHECKING:
-    from switchpack.mock.world import World
+from switchpack.mock.parts import Parts
 
 Where = Literal["cell", "board", "pack"]  # a board is a cell or, as cell 0, the output
-Plant = Callable[["World", int], Iterator[None]]
+Plant = Callable[[Parts, int], Iterator[None]]
 
 
 @dataclass(frozen=True)
@@ -42,7 +40,7 @@ _IMPOSSIBLE = {
 class Defects:
     """Those now planted in one world."""
 
-    def __init__(self, world: "World") -> None:
+    def __init__(self, world: Parts) -> None:
         self._world = world
         self._planted: dict[tuple[str, int], ExitStack] = {}
 
@@ -98,7 +96,7 @@ def _simple(
     name: str,
     where: Where,
     description: str,
-    part: Callable[["World", int], object],
+    part: Callable[[Parts, int], object],
     **values: object,
 ) -> None:
     DEFECTS[name] = Defect(
@@ -106,32 +104,32 @@ def _simple(
     )
 
 
-def _cell(world: "World", cell: int) -> Any:
+def _cell(world: Parts, cell: int) -> Any:
     return world.cells[cell - 1]
 
 
-def _stage(world: "World", cell: int) -> Stage:
+def _stage(world: Parts, cell: int) -> Stage:
     return world.stages[cell - 1]
 
 
-def _board(world: "World", cell: int) -> Any:
+def _board(world: Parts, cell: int) -> Any:
     return world.modules[cell - 1] if cell else world.output
 
 
-def _chip(world: "World", cell: int) -> Any:
+def _chip(world: Parts, cell: int) -> Any:
     """The cell's INA219, or the output's for current."""
     return world.chips[cell - 1 if cell else -3]
 
 
-def _probe(world: "World", cell: int) -> Any:
+def _probe(world: Parts, cell: int) -> Any:
     return world.modules[cell - 1].probe
 
 
-def _circuit(world: "World", cell: int) -> object:
+def _circuit(world: Parts, cell: int) -> object:
     return world.circuit
 
 
-def _terminals(world: "World", cell: int) -> object:
+def _terminals(world: Parts, cell: int) -> object:
     return world.terminals
 
 
@@ -179,30 +177,30 @@ def _set_all(targets: Iterable[object], **values: object) -> Iterator[None]:
 
 
 @_defect("board", "The board's bus cable is out.")
-def _bus_cable(world: "World", cell: int) -> Iterator[None]:
+def _bus_cable(world: Parts, cell: int) -> Iterator[None]:
     yield from _set_all(world.chip_of(cell), connected=False)
 
 
 @_defect("board", "The board's program has stopped.")
-def _hung(world: "World", cell: int) -> Iterator[None]:
+def _hung(world: Parts, cell: int) -> Iterator[None]:
     yield from _set_all(world.chip_of(cell), running=False)
 
 
 @_defect("board", "The INA219 resets once.")
-def _sensor_reset(world: "World", cell: int) -> Iterator[None]:
+def _sensor_reset(world: Parts, cell: int) -> Iterator[None]:
     _chip(world, cell).reset()
     yield
 
 
 @_defect("board", "The board reboots once.")
-def _reboot(world: "World", cell: int) -> Iterator[None]:
+def _reboot(world: Parts, cell: int) -> Iterator[None]:
     for board in world.chip_of(cell):
         board.boot()
     yield
 
 
 @_defect("board", "The board has no power.")
-def _power_lost(world: "World", cell: int) -> Iterator[None]:
+def _power_lost(world: Parts, cell: int) -> Iterator[None]:
     boards = world.chip_of(cell)
     for board in boards:
         board.power_off()
@@ -212,7 +210,7 @@ def _power_lost(world: "World", cell: int) -> Iterator[None]:
 
 
 @_defect("cell", "Another board, flashed alike, takes this one's place.")
-def _swapped_module(world: "World", cell: int) -> Iterator[None]:
+def _swapped_module(world: Parts, cell: int) -> Iterator[None]:
     board = _board(world, cell)
     board.serial = board.serial[::-1]
     board.boot()
@@ -221,7 +219,7 @@ def _swapped_module(world: "World", cell: int) -> Iterator[None]:
     board.boot()
 
 
-def _reflash(world: "World", sources: dict[int, int]) -> Iterator[None]:
+def _reflash(world: Parts, sources: dict[int, int]) -> Iterator[None]:
     """Give each cell's board the files of another's."""
     files = [board.flash.files for board in world.modules]
     for layout in (sources, {cell: cell for cell in sources}):
@@ -234,18 +232,18 @@ def _reflash(world: "World", sources: dict[int, int]) -> Iterator[None]:
 
 
 @_defect("cell", "This board and the next were flashed as each other.")
-def _crossed_addresses(world: "World", cell: int) -> Iterator[None]:
+def _crossed_addresses(world: Parts, cell: int) -> Iterator[None]:
     other = cell % len(world.cells) + 1
     yield from _reflash(world, {cell: other, other: cell})
 
 
 @_defect("cell", "The next board was flashed with this one's address.")
-def _duplicate_address(world: "World", cell: int) -> Iterator[None]:
+def _duplicate_address(world: Parts, cell: int) -> Iterator[None]:
     yield from _reflash(world, {cell % len(world.cells) + 1: cell})
 
 
 @_defect("board", "The board has settings from another pack file.")
-def _stale_settings(world: "World", cell: int) -> Iterator[None]:
+def _stale_settings(world: Parts, cell: int) -> Iterator[None]:
     board = _board(world, cell)
     files = board.flash.files
     before = files["settings.json"]
@@ -257,7 +255,7 @@ def _stale_settings(world: "World", cell: int) -> Iterator[None]:
 
 
 @_defect("board", "The board's SYNC wire is broken.")
-def _sync_wire(world: "World", cell: int) -> Iterator[None]:
+def _sync_wire(world: Parts, cell: int) -> Iterator[None]:
     followers = [stage.gates for stage in world.stages]
     sharing = [
         followers[i] for i, board in enumerate(world.modules) if board in world.chip_of(cell)
@@ -266,19 +264,19 @@ def _sync_wire(world: "World", cell: int) -> Iterator[None]:
 
 
 @_defect("pack", "The SYNC line is broken at the controller.")
-def _sync_lost(world: "World", cell: int) -> Iterator[None]:
+def _sync_lost(world: Parts, cell: int) -> Iterator[None]:
     leader = _leader(world)
     gates = [stage.gates for n, stage in enumerate(world.stages, 1) if n != leader]
     yield from _set_all([world.circuit.switch, *gates], cut_us=world.clock.now_us)
 
 
-def _leader(world: "World") -> int:
+def _leader(world: Parts) -> int:
     """The cell whose module now has the controller's part, or 0."""
     leading = (n for n, board in enumerate(world.modules, 1) if getattr(board, "leading", False))
     return next((n for n in leading if world.modules[n - 1].running), 0)
 
 
-def _as_controller(world: "World", defect: Plant) -> Iterator[None]:
+def _as_controller(world: Parts, defect: Plant) -> Iterator[None]:
     """Plant a board's defect on the one that has the controller's part beside its own."""
     cell = _leader(world)
     if not cell and world.pack.table.layout.kind == "leaderless":
@@ -287,13 +285,13 @@ def _as_controller(world: "World", defect: Plant) -> Iterator[None]:
 
 
 @_defect("cell", "Noise makes the module misread one SYNC pulse in three.")
-def _sync_noise(world: "World", cell: int) -> Iterator[None]:
+def _sync_noise(world: Parts, cell: int) -> Iterator[None]:
     rng = Random(cell)
     yield from _set(_stage(world, cell).gates, misread=lambda: rng.random() < 1 / 3)
 
 
 @_defect("pack", "The controller has no power.")
-def _controller_dead(world: "World", cell: int) -> Iterator[None]:
+def _controller_dead(world: Parts, cell: int) -> Iterator[None]:
     if world.pack.table.layout.kind in _NO_CONTROLLER:
         yield from _as_controller(world, _power_lost)
         return
@@ -303,7 +301,7 @@ def _controller_dead(world: "World", cell: int) -> Iterator[None]:
 
 
 @_defect("pack", "The controller's program has stopped, and its SYNC goes on.")
-def _controller_hung(world: "World", cell: int) -> Iterator[None]:
+def _controller_hung(world: Parts, cell: int) -> Iterator[None]:
     if world.pack.table.layout.kind in _NO_CONTROLLER:
         yield from _as_controller(world, _hung)
     else:
@@ -311,13 +309,13 @@ def _controller_hung(world: "World", cell: int) -> Iterator[None]:
 
 
 @_defect("pack", "A target holds SDA until it is clocked free.")
-def _bus_held(world: "World", cell: int) -> Iterator[None]:
+def _bus_held(world: Parts, cell: int) -> Iterator[None]:
     world.bus.stuck = 1
     yield
 
 
 @_defect("pack", "One transfer in twenty is corrupted, cut short or followed by a replay.")
-def _bus_noise(world: "World", cell: int) -> Iterator[None]:
+def _bus_noise(world: Parts, cell: int) -> Iterator[None]:
     yield from _set(world.bus, wires=_Noisy(world.bus.wires, Random(world.clock.now_us)))
 
 

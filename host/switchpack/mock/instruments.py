@@ -8,16 +8,15 @@ from collections import deque
 from functools import cached_property
 from math import ceil
 from random import Random
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
+from switchpack.mock.bank_circuit import Rails
+from switchpack.mock.circuit import Circuit
+from switchpack.mock.defects import Defects
 from switchpack.mock.i2c import I2cBus
 from switchpack.mock.ina219 import Ina219Chip, Probe
 from switchpack.mock.loads import ConstantCurrent, ConstantPower, Load, Supply
-
-if TYPE_CHECKING:
-    from switchpack.mock.bank_circuit import Rails
-    from switchpack.mock.circuit import Circuit
-    from switchpack.mock.world import World
+from switchpack.mock.parts import Parts
 
 Message = dict[str, Any]
 
@@ -31,7 +30,7 @@ class ScpiInstrument:
     SWITCH: ClassVar[str]
     RATINGS: ClassVar[dict[str, float]]
 
-    def __init__(self, circuit: "Circuit | Rails") -> None:
+    def __init__(self, circuit: Circuit | Rails) -> None:
         self.on = False
         self.levels = dict.fromkeys(self.RATINGS, 0.0)
         self.amps = 0.0
@@ -99,12 +98,13 @@ class MockSupply(ScpiInstrument):
 
 
 class Instruments:
-    """The backstage's bench services. While connected, it is also the circuit's load."""
+    """The mock's bench services. While connected, it is also the circuit's load."""
 
-    def __init__(self, world: "World") -> None:
+    def __init__(self, world: Parts, defects: Defects) -> None:
         self.load = MockLoad(world.terminals)
         self.supply = MockSupply(world.terminals)
         self._world = world
+        self._defects = defects
         self._connected = False
         self._own_load = world.terminals.load
         self._serials = [board.serial.hex() for board in world.modules]
@@ -168,9 +168,7 @@ class Instruments:
         if circuit.load is self:
             if not self._connected:
                 circuit.load = self._own_load
-        elif self._connected and (
-            circuit.load is self._own_load or not self._world.defects.planted
-        ):
+        elif self._connected and (circuit.load is self._own_load or not self._defects.planted):
             self._own_load, circuit.load = circuit.load, self
 
     def _scpi(self, request: Message) -> Message:

@@ -5,26 +5,24 @@ So a mock behind a serial port can be told to break, just as one in the same pro
 
 import json
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from packfw.wire import link
 from switchpack.errors import InputError
-from switchpack.mock.defects import DEFECTS
+from switchpack.mock.defects import DEFECTS, Defects
 from switchpack.mock.instruments import Instruments
-
-if TYPE_CHECKING:
-    from switchpack.mock.world import World
+from switchpack.mock.parts import Parts
 
 Message = dict[str, Any]
 
 _USB_RECEIVE_BYTES = 8192
 
 
-class Backstage:
+class MockServices:
     """Answers `{"do": "mock", "service": NAME, ...}`. A real controller knows no such request."""
 
-    def __init__(self, world: "World") -> None:
-        self.instruments = Instruments(world)
+    def __init__(self, world: Parts, defects: Defects) -> None:
+        self.instruments = Instruments(world, defects)
         self.services: dict[str, Callable[[Message], Message]] = {
             "defects": self._list,
             "plant": self._plant,
@@ -32,6 +30,7 @@ class Backstage:
             **self.instruments.services,
         }
         self._world = world
+        self._defects = defects
         self._last = (b"", b"")
 
     def receive(self, line: bytes) -> None:
@@ -56,14 +55,14 @@ class Backstage:
             return {"error": "bad_request"}
 
     def _list(self, request: Message) -> Message:
-        possible = self._world.defects.possible
+        possible = self._defects.possible
         known = {name: [DEFECTS[name].where, DEFECTS[name].description] for name in possible}
-        return {"known": known, "planted": self._world.defects.planted}
+        return {"known": known, "planted": self._defects.planted}
 
     def _plant(self, request: Message) -> Message:
-        self._world.defects.plant(request["name"], int(request["cell"]))
+        self._defects.plant(request["name"], int(request["cell"]))
         return {}
 
     def _mend(self, request: Message) -> Message:
-        self._world.defects.mend()
+        self._defects.mend()
         return {}

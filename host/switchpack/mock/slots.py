@@ -1,21 +1,17 @@
 """A mock board's flash as an update meets it: two slots, the real loader, and a deaf spell."""
 
-import base64
 import builtins
 import errno
 import json
 from collections.abc import Callable, Iterator, MutableMapping
 from functools import cache
 from types import CodeType, SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from packfw import VERSION, settings
-from packfw.wire import link
+from packfw.roles.target.role import Target
 from switchpack.mock.clock import Clock
 from switchpack.mock.disk import FOLDER, Disk
-
-if TYPE_CHECKING:
-    from switchpack.mock.boards import ControllerBoard, Flash, _TargetBoard
 
 WRITE_MS = 400
 BOOT_MS = 1500
@@ -27,6 +23,30 @@ class _Restart(BaseException):
     """machine.reset() does not return."""
 
 
+class Flash:
+    def __init__(self, files: dict[str, bytes]) -> None:
+        self.files: MutableMapping[str, bytes] = files
+        self.slots: Slots | None = None
+        self.writes = 0
+
+    def read(self, name: str) -> bytes | None:
+        return self.files.get(name)
+
+    def write(self, name: str, data: bytes) -> None:
+        self.files[name] = bytes(data)
+        self.writes += 1
+
+
+class _Owner(Protocol):
+    """The board whose slots they are."""
+
+    running: bool
+
+    @property
+    def role(self) -> Target: ...
+    def boot(self) -> None: ...
+
+
 class Slots:
     """The disk is made at the first update, as `switchpack flash` would have left it.
 
@@ -34,7 +54,7 @@ class Slots:
     starts. `on_trial` says how firmware on trial behaves: "runs", "crashes", or "is_mute".
     """
 
-    def __init__(self, board: "_TargetBoard", flash: "Flash", clock: Clock) -> None:
+    def __init__(self, board: _Owner, flash: Flash, clock: Clock) -> None:
         self.running = "/slot_a"
         self.deadline: Any = None
         self.runtime = "micropython"
@@ -155,40 +175,6 @@ class _Files(MutableMapping[str, bytes]):
 
     def _path(self, name: str) -> str:
         return f"{self._slots.running if name == settings.FILE else '/state'}/{name}"
-
-
-class ControllerPort:
-    """The controller's link. In place of the REPL, "mock_flash" requests replace its files."""
-
-    def __init__(self, board: "ControllerBoard") -> None:
-        self.write = board.usb.write
-        self._board = board
-        self._files: dict[str, bytes] = {}
-
-    def read(self) -> bytes:
-        usb = self._board.usb
-        if b'{"do":"mock_flash"' in usb.to_board[:40]:
-            line, _, usb.to_board[:] = usb.to_board.partition(b"\n")
-            if message := link.decode(bytes(line)):
-                reply = json.dumps(self._answer(message[2])).encode()
-                usb.to_host += link.encode(message[0], link.REPLY, reply)
-            return b""
-        return usb.read()
-
-    def _answer(self, body: bytes) -> dict[str, str]:
-        try:
-            request = json.loads(body)
-            if name := request.get("name"):
-                start = self._files.get(name, b"")[: request["at"]]
-                self._files[name] = start + base64.b64decode(request["data"])
-            elif request.get("restart"):
-                files, self._files = self._files, {}
-                settings.load(files[settings.FILE])
-                self._board.flash.files.update(files)
-                self._board.boot()
-        except (ValueError, KeyError, TypeError):
-            return {"error": "bad_request"}
-        return {}
 
 
 def _as_flashed(stored: MutableMapping[str, bytes]) -> dict[str, bytes]:

@@ -23,7 +23,7 @@ from switchpack.mock.i2c import I2cBus, SwitchedBus
 from switchpack.mock.ina219 import Ina219Chip, Probe
 from switchpack.mock.loads import Load, load_for
 from switchpack.mock.parallel_cells import Group
-from switchpack.mock.services import Backstage
+from switchpack.mock.services import MockServices
 from switchpack.mock.shared_sync import SharedLine
 
 # Up to this step a board samples about as often as on silicon, so its timing is its own.
@@ -106,7 +106,7 @@ class World:
         self.wire_bus()
         self.controller.boot()
         self.defects = Defects(self)
-        self.backstage = Backstage(self)
+        self.backstage = MockServices(self, self.defects)
 
     def wire_bus(self) -> None:
         """Put each board at the address that its firmware has taken."""
