@@ -22,8 +22,8 @@ def wave(
     json: Json = False,
 ) -> None:
     """Each cell's windows for a pack's waveform, and its distortion."""
-    from switchpack.analysis.plans.vcd import wave_vcd  # these bring numpy, which is slow to import
     from switchpack.mock.wave_plan import plan_wave
+    from switchpack.views.vcd import wave_vcd  # these bring numpy, which is slow to import
 
     if vcd and vcd.suffix.lower() != ".vcd":
         raise InputError(f"{vcd}: end the name in .vcd, so that no other file is overwritten.")

@@ -66,7 +66,7 @@ class Fit:
         return to_toml(self.profile)
 
     def plot(self, path: str | PathLike[str]) -> None:
-        from switchpack.views.plots.fit import plot_fit
+        from switchpack.analysis.fitting.plot import plot_fit  # matplotlib is slow to import
 
         fitted = [error.fitted for error in self.errors]
         plot_fit(self.profile, self._legs, list(zip(self._runs, fitted, strict=True)), Path(path))

@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from switchpack.config.pack_file import PackFile
-from switchpack.errors import InputError
+from switchpack.files.pictures import save
 from switchpack.mock.simulation import SimulationResult, TraceRow
 
 _MAX_LEGEND = 10
@@ -46,12 +46,3 @@ def plot_run(
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(alpha=0.25)
     save(figure, path)
-
-
-def save(figure: Figure, path: Path) -> None:
-    try:
-        figure.savefig(path, dpi=110)
-    except OSError as error:
-        raise InputError(f"{path}: cannot write it ({error.strerror}).") from None
-    except ValueError:
-        raise InputError(f"{path}: not a kind of picture. End the name in .png or .svg.") from None

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from switchpack.analysis import waves
+from switchpack.files.pictures import save
 from switchpack.mock.wave_plan import WavePlan
-from switchpack.views.plots.run import save
 
 _SHOWN_HARMONICS = 120
 

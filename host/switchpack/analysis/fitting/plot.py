@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from switchpack.analysis.fitting.curves import Leg
 from switchpack.analysis.fitting.runs import SCORED_DOWN_TO_SOC, Run, replay
 from switchpack.config.cell_profile import Profile
-from switchpack.views.plots.run import save
+from switchpack.files.pictures import save
 
 
 def plot_fit(profile: Profile, legs: list[Leg], runs: list[tuple[Run, bool]], path: Path) -> None:
