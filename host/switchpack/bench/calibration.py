@@ -7,7 +7,7 @@ from functools import partial
 from statistics import fmean
 from typing import Literal
 
-from switchpack.bench import Bench
+from switchpack.bench.assembly import Bench
 from switchpack.bench.correction import (
     CELL_VOLTAGE,
     CURRENT,

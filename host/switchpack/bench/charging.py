@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from math import inf
 
-from switchpack.bench import Supply
+from switchpack.bench.power import Supply
 from switchpack.errors import PackError
 from switchpack.link.client import Pack
 from switchpack.link.explain import explain_reason

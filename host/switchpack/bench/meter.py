@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from switchpack.bench.common import InstrumentError, need
+from switchpack.bench.errors import InstrumentError, need
 from switchpack.bench.file import SensorTable
 from switchpack.errors import InputError
 

@@ -6,8 +6,8 @@ from contextlib import contextmanager, suppress
 from math import inf, nan
 from typing import Any
 
-from switchpack.bench.common import InstrumentError, need
 from switchpack.bench.dialects import dialect_for
+from switchpack.bench.errors import InstrumentError, need
 from switchpack.bench.file import InstrumentTable
 from switchpack.errors import SwitchpackError
 

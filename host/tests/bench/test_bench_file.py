@@ -130,7 +130,7 @@ def test_a_supply_that_fails_on_opening_does_not_leave_the_load_on(
 def test_the_meter_uses_the_files_shunt_and_gains(bench_file, monkeypatch):
     world, pack = connect()
     bus = BusioAdapter(world.backstage.instruments.meters[0])
-    monkeypatch.setattr("switchpack.bench.blinka_i2c", lambda: bus)
+    monkeypatch.setattr("switchpack.bench.assembly.blinka_i2c", lambda: bus)
     text = "[[meter.ina219]]\nterminals = true\nshunt_ohm = 0.005\ndivider = 2\n"
     with open_bench(pack, bench_file(text + "voltage_gain = 1.01\ncurrent_gain = 0.98")) as bench:
         pack.start()

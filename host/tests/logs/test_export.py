@@ -158,7 +158,7 @@ def test_a_log_that_lacks_rows_is_refused(log, tmp_path):
 
 
 def test_an_export_never_holds_the_whole_log(tmp_path, monkeypatch):
-    monkeypatch.setattr("switchpack.logs.export._BATCH_ROWS", 32)
+    monkeypatch.setattr("switchpack.logs.export.exporter._BATCH_ROWS", 32)
     cells = [cell(1), cell(2)]
     log = write(tmp_path / "run.db", (sample(n, cells) for n in range(1500)))
     tracemalloc.start()

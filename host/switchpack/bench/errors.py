@@ -1,4 +1,4 @@
-"""What every instrument's driver needs."""
+"""The errors of a bench: an instrument that fails, and a library that is not installed."""
 
 from importlib import import_module
 from typing import Any

@@ -9,7 +9,8 @@ from pyvisa.errors import VisaIOError
 from pyvisa.highlevel import VisaLibraryBase
 
 from switchpack.link.client import Pack, requests_of
-from switchpack.mock.i2c import I2cBus
+from switchpack.link.requests import Requests
+from switchpack.mock.i2c import BusioAdapter, I2cBus
 
 _paths = count()
 
@@ -17,12 +18,12 @@ _paths = count()
 class MockVisa(VisaLibraryBase):
     """Resources are named TCPIP::load::INSTR and TCPIP::supply::INSTR. No network is used."""
 
-    _pack: Pack
+    requests: Requests
 
     @classmethod
     def of(cls, pack: Pack) -> "MockVisa":
         library = cls(f"mock {next(_paths)}")  # PyVISA keeps one library for each path
-        library._pack = pack
+        library.requests = requests_of(pack)
         return library
 
     def _init(self) -> None:
@@ -37,9 +38,7 @@ class MockVisa(VisaLibraryBase):
 
     def write(self, session: Any, data: bytes) -> tuple[int, StatusCode]:
         name, replies, _ = self._sessions[session]
-        answer = requests_of(self._pack).ask(
-            "mock", service="scpi", to=name, text=data.decode().strip()
-        )
+        answer = self.requests.ask("mock", service="scpi", to=name, text=data.decode().strip())
         if answer["reply"] is not None:
             replies.append(answer["reply"])
         return len(data), StatusCode.success
@@ -66,11 +65,14 @@ class MockVisa(VisaLibraryBase):
     discard_events = disable_event
 
 
-class MockI2c(I2cBus):
+def meter_bus(pack: Pack, cell: int) -> BusioAdapter:
     """The bus of one reference INA219: a cell's, or as cell 0 the terminals'."""
+    return BusioAdapter(_MockI2c(pack, cell))
 
+
+class _MockI2c(I2cBus):
     def __init__(self, pack: Pack, cell: int) -> None:
-        self._pack = pack
+        self._requests = requests_of(pack)
         self._cell = cell
 
     def readfrom_mem_into(self, address: int, register: int, into: Any) -> None:
@@ -81,9 +83,7 @@ class MockI2c(I2cBus):
         return len(data)
 
     def _transfer(self, address: int, **what: object) -> dict[str, Any]:
-        reply = requests_of(self._pack).ask(
-            "mock", service="i2c", cell=self._cell, address=address, **what
-        )
+        reply = self._requests.ask("mock", service="i2c", cell=self._cell, address=address, **what)
         if "failed" in reply:
             raise OSError(reply["failed"])
         return reply
