@@ -1,4 +1,4 @@
-"""Updates over the bus, on mock packs that run the real updater, relay and loader."""
+"""Updates over the bus, on mock packs that run the real updater, proxy and loader."""
 
 import base64
 import json
@@ -11,9 +11,9 @@ from packfw.wire import frames, update
 from packs import connect, make_pack, pack_text, run
 from switchpack import InputError, Pack, PackError
 from switchpack.config.board_profile import load_board_profile
-from switchpack.flash import bundle, over_bus
+from switchpack.flash import bundle, one_board, over_bus
 from switchpack.flash.over_bus import update_pack
-from switchpack.flash.over_bus_link import Relay, Remote
+from switchpack.flash.over_bus.remote import Remote, UpdateProxy
 from switchpack.link.client import requests_of
 from switchpack.mock.line import MockLine
 from switchpack.mock.world import World
@@ -59,7 +59,7 @@ def after_each_request(world, action):
 
 
 def remote(pack, place=1):
-    board = Remote(Relay(pack), 1, place, "It")
+    board = Remote(UpdateProxy(pack), 1, place, "It")
     board.serial = board.hello().serial
     return board
 
@@ -309,7 +309,7 @@ def test_no_request_stops_a_board_or_touches_its_running_slot(rig):
     assert pack.start().state == "running"
 
 
-def test_the_relay_passes_on_nothing_but_updates(rig):
+def test_the_proxy_passes_on_nothing_but_updates(rig):
     plan = frames.encode(0x11, frames.PLAN, 999, 0, bytes(4))[1:]
     hello = update.encode(update.REQUEST, update.HELLO, 1, b"", 0)
     for to, frame in [([1, 1], plan), ([1, 4], hello), ([0, 1], hello), (1, hello), ([1, 1], b"")]:
@@ -324,7 +324,7 @@ def test_a_real_controller_is_flashed_last_and_a_failure_there_says_what_is_left
     def flash_board(rated, port, role, *rest, **options):
         raise PackError(f"Lost the {role} on {port} with trips of {set(trips_a(world))}.")
 
-    monkeypatch.setattr(over_bus.one_board, "flash_board", flash_board)
+    monkeypatch.setattr(one_board, "flash_board", flash_board)
     with pytest.raises(PackError, match=r"controller on mock with trips of \{4.5\}.\n.*again"):
         update_pack(NEW_FILE, pack)
 

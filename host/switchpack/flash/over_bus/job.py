@@ -12,7 +12,7 @@ from switchpack.config.pack_file import PackFile
 from switchpack.errors import PackError, SwitchpackError
 from switchpack.flash import bundle, one_board
 from switchpack.flash.board import Installed
-from switchpack.flash.over_bus_link import About, Remote
+from switchpack.flash.over_bus.remote import About, Remote
 
 _MOST_READ = 4096
 _REFUSALS = {

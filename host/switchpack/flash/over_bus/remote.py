@@ -1,4 +1,4 @@
-"""A board at the far end of the controller's relay."""
+"""A board at the far end of the controller's update proxy."""
 
 import base64
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ _PATIENCE_MS = 5000
 _TICK_S = 0.05
 
 
-class Relay:
+class UpdateProxy:
     """Keeps time by the controller's clock, as the boards do, even when emulated or sped up."""
 
     def __init__(self, pack: Pack) -> None:
@@ -67,11 +67,11 @@ class About:
 class Remote:
     """`place` is a module's within its string, or 0 for the output. `title` begins a sentence."""
 
-    def __init__(self, relay: Relay, string: int, place: int, title: str) -> None:
+    def __init__(self, proxy: UpdateProxy, string: int, place: int, title: str) -> None:
         self.string, self.place, self.title = string, place, title
         self.serial = b""  # once set, no other board takes its frames
         self.failure = ""  # why the last request got no reply
-        self._relay = relay
+        self._proxy = proxy
         self._address = frames.OUTPUT_ADDRESS + place
         self._sequence = self._seed = self._deaf_until_ms = 0
         self._frame = ""
@@ -94,15 +94,15 @@ class Remote:
         """For one that does. Other boards can be served before collect()."""
         self._compose(kind, b"")
         self._send()
-        self._deaf_until_ms = self._relay.now_ms + WRITE_MS
+        self._deaf_until_ms = self._proxy.now_ms + WRITE_MS
 
     def collect(self) -> tuple[int, bytes]:
         """The reply to the last request, which is repeated: a board carries it out only once."""
-        deadline_ms = max(self._relay.now_ms, self._deaf_until_ms) + _PATIENCE_MS
+        deadline_ms = max(self._proxy.now_ms, self._deaf_until_ms) + _PATIENCE_MS
         while (reply := self._exchange()) is None:
-            if self._relay.now_ms > deadline_ms:
+            if self._proxy.now_ms > deadline_ms:
                 raise PackError(self.failure)
-            self._deaf_until_ms = self._relay.now_ms + 1
+            self._deaf_until_ms = self._proxy.now_ms + 1
         return reply
 
     def _compose(self, kind: int, payload: bytes) -> None:
@@ -112,8 +112,8 @@ class Remote:
         self._frame = base64.b64encode(frame).decode()
 
     def _send(self, **arguments: int) -> dict[str, Any]:
-        self._relay.wait_until(self._deaf_until_ms)
-        return self._relay.ask(to=[self.string, self.place], frame=self._frame, **arguments)
+        self._proxy.wait_until(self._deaf_until_ms)
+        return self._proxy.ask(to=[self.string, self.place], frame=self._frame, **arguments)
 
     def _exchange(self) -> tuple[int, bytes] | None:
         text = self._send(read=1).get("frame")

@@ -4,15 +4,17 @@ from collections.abc import Callable, Iterable
 
 from packfw.wire import update
 from switchpack.errors import PackError
-from switchpack.flash.over_bus_board import Job
-from switchpack.flash.over_bus_link import About, Relay, Remote
+from switchpack.flash.over_bus.job import Job
+from switchpack.flash.over_bus.remote import About, Remote, UpdateProxy
 
 _BOOT_MS = 20_000  # enough for the loader's watchdog to end a trial, and for the boot after it
 _RETURN_MS = 60_000 + _BOOT_MS  # a board that cannot hear ABANDON waits out its whole trial
 _ROUND_MS = 200
 
 
-def settle(relay: Relay, remotes: Iterable[Remote], returning: bool = False) -> dict[Remote, About]:
+def settle(
+    proxy: UpdateProxy, remotes: Iterable[Remote], returning: bool = False
+) -> dict[Remote, About]:
     """What each board says once it is in its confirmed firmware. A silent one is left out."""
 
     def is_settled(remote: Remote, about: About) -> bool:
@@ -22,10 +24,10 @@ def settle(relay: Relay, remotes: Iterable[Remote], returning: bool = False) -> 
             remote.post(update.ABANDON)
         return not about.on_trial
 
-    return _poll(relay, remotes, _RETURN_MS if returning else _BOOT_MS, is_settled)
+    return _poll(proxy, remotes, _RETURN_MS if returning else _BOOT_MS, is_settled)
 
 
-def try_and_keep(relay: Relay, jobs: list[Job]) -> None:
+def try_and_keep(proxy: UpdateProxy, jobs: list[Job]) -> None:
     by_remote = {job.remote: job for job in jobs}
 
     def has_verdict(remote: Remote, about: About) -> bool:
@@ -33,10 +35,10 @@ def try_and_keep(relay: Relay, jobs: list[Job]) -> None:
             remote.post(update.TRY)
         return about.phase in (update.SETTLED, update.PROVEN)
 
-    answers = _poll(relay, by_remote, _BOOT_MS, has_verdict)
+    answers = _poll(proxy, by_remote, _BOOT_MS, has_verdict)
     failures = [why for job in jobs if (why := _failure(job, answers.get(job.remote)))]
     if failures:
-        back = settle(relay, by_remote, returning=True)
+        back = settle(proxy, by_remote, returning=True)
         lost = [remote.failure for remote in by_remote if remote not in back]
         ending = lost or ["Every board is back on the firmware and settings that it had."]
         raise PackError("\n".join(failures + ending))
@@ -59,19 +61,19 @@ def _failure(job: Job, about: About | None) -> str:
 
 
 def _poll(
-    relay: Relay,
+    proxy: UpdateProxy,
     remotes: Iterable[Remote],
     patience_ms: int,
     accept: Callable[[Remote, About], bool],
 ) -> dict[Remote, About]:
     answers: dict[Remote, About] = {}
-    waiting, deadline_ms = list(remotes), relay.now_ms + patience_ms
+    waiting, deadline_ms = list(remotes), proxy.now_ms + patience_ms
     while True:
         for remote in waiting:
             about = remote.hello()
             if about and accept(remote, about):
                 answers[remote] = about
         waiting = [remote for remote in waiting if remote not in answers]
-        if not waiting or relay.now_ms > deadline_ms:
+        if not waiting or proxy.now_ms > deadline_ms:
             return answers
-        relay.wait_until(relay.now_ms + _ROUND_MS)
+        proxy.wait_until(proxy.now_ms + _ROUND_MS)

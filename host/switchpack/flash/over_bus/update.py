@@ -11,9 +11,9 @@ from switchpack.config.board_profile import BoardProfile, Role, load_board_profi
 from switchpack.config.pack_file import PackFile
 from switchpack.errors import InputError, PackError
 from switchpack.flash import one_board
-from switchpack.flash.over_bus_board import Job
-from switchpack.flash.over_bus_link import Relay, Remote
-from switchpack.flash.over_bus_trial import settle, try_and_keep
+from switchpack.flash.over_bus.job import Job
+from switchpack.flash.over_bus.remote import Remote, UpdateProxy
+from switchpack.flash.over_bus.trial import settle, try_and_keep
 from switchpack.flash.ratings import RatedPack, rate
 from switchpack.link.client import Pack, requests_of
 from switchpack.link.explain import REASONS
@@ -98,8 +98,8 @@ def update_boards(
     pack: Pack, file: PackFile, profile: BoardProfile | None, progress: Progress
 ) -> tuple[UpdatedBoard, ...]:
     """All but the controller. None restarts until all hold their new files."""
-    relay = Relay(pack)
-    jobs = _survey(relay, file, profile)
+    proxy = UpdateProxy(pack)
+    jobs = _survey(proxy, file, profile)
     try:
         stages = [job.stage() for job in jobs]
         while stages:  # in turns, so that all write to flash at the same time
@@ -107,25 +107,25 @@ def update_boards(
             progress(_STAGED * sum(job.done for job in jobs) / len(jobs))
     except PackError as error:
         raise PackError(f"{error}\n{_UNTOUCHED} Run this again to carry on.") from None
-    try_and_keep(relay, [job for job in jobs if job.changed])
+    try_and_keep(proxy, [job for job in jobs if job.changed])
     progress(_KEPT)
     return tuple(map(_result, jobs))
 
 
-def _survey(relay: Relay, file: PackFile, profile: BoardProfile | None) -> list[Job]:
+def _survey(proxy: UpdateProxy, file: PackFile, profile: BoardProfile | None) -> list[Job]:
     sizes = [len(cells) for cells in file.strings]
-    if sizes != relay.strings:
-        wanted, has = (" + ".join(map(str, each)) for each in (sizes, relay.strings))
+    if sizes != proxy.strings:
+        wanted, has = (" + ".join(map(str, each)) for each in (sizes, proxy.strings))
         raise InputError(
             f"{file.source} has {wanted} cells, and this pack has {has}. If you have rebuilt the "
             "pack, flash the controller by itself first."
         )
     remotes = [
-        Remote(relay, string, place, _title(file, string, place))
+        Remote(proxy, string, place, _title(file, string, place))
         for string, size in enumerate(sizes, 1)
         for place in range(size + 1)
     ]
-    answers, jobs, refusals = settle(relay, remotes), [], []
+    answers, jobs, refusals = settle(proxy, remotes), [], []
     for remote in remotes:
         try:
             if remote not in answers:
