@@ -6,6 +6,7 @@ Run with a folder of settings files and a number of cycles. Prints each cycle's 
 import sys
 
 from packfw import settings
+from packfw.control.table import interpolate
 from packfw.drivers.ina219 import Ina219
 from packfw.roles.controller.role import Controller
 from packfw.roles.module.role import Module
@@ -13,13 +14,6 @@ from packfw.roles.output.role import Output
 from packfw.ticks import MASK
 
 LOAD_MA = 2000
-
-
-def interpolate(xs, ys, x):
-    for i in range(1, len(xs)):
-        if x < xs[i]:
-            return ys[i - 1] + (ys[i] - ys[i - 1]) * (x - xs[i - 1]) // (xs[i] - xs[i - 1])
-    return ys[-1]
 
 
 class Rig:

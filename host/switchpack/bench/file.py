@@ -134,8 +134,7 @@ class BenchFile(Table):
     @model_validator(mode="before")
     @classmethod
     def _check_format(cls, data: Any) -> Any:
-        if isinstance(data.get("format"), int) and data["format"] > FORMAT:
-            raise ValueError(f"format: {data['format']} is from a newer switchpack. Upgrade.")
+        toml.refuse_newer(data, FORMAT)
         return data
 
     @model_validator(mode="after")

@@ -11,6 +11,7 @@ from switchpack.analysis.fitting.own_cell import check_rows, fit_profile
 from switchpack.cli.common import Json, complain, out, print_json, printable, say, table
 from switchpack.cli.data_options import Columns, CurrentSign, LogCell, read_data
 from switchpack.errors import InputError
+from switchpack.files.writing import already_exists, writing_to
 
 app = typer.Typer()
 
@@ -89,10 +90,8 @@ def fit(
         slow, driven, check=held_out, chemistry=chemistry, limits=limits, name=name or profile.stem
     )
     result.plot(plot)
-    try:
+    with writing_to(profile):
         profile.write_text(result.toml, "utf-8")
-    except OSError as error:
-        raise InputError(f"{profile}: cannot write it ({error.strerror}).") from None
 
     if json:
         print_json(
@@ -123,7 +122,7 @@ def _check_output(path: Path, inputs: list[Path], overwrite: bool) -> None:
     if any(path.resolve() == file.resolve() for file in inputs):
         raise InputError(f"{path}: is one of the measured files. Name a new file.")
     if path.exists() and not overwrite:
-        raise InputError(f"{path}: already exists. Name a new file, or add --overwrite.")
+        raise already_exists(path, "add --overwrite")
 
 
 def _settings(texts: list[str] | None, option: str) -> dict[str, float]:

@@ -9,6 +9,7 @@ import typer
 from switchpack.cli.common import Json, PackName, out, print_json, say, table
 from switchpack.config import catalog
 from switchpack.errors import InputError
+from switchpack.files.writing import writing_to
 
 _BAR = 50
 
@@ -30,10 +31,8 @@ def wave(
     loaded = catalog.load_pack_or_example(pack)
     plan = plan_wave(loaded)
     if vcd:
-        try:
+        with writing_to(vcd):
             vcd.write_text(wave_vcd(loaded, plan))
-        except OSError as error:
-            raise InputError(f"{vcd}: cannot write it ({error.strerror}).") from None
     if plot:
         from switchpack.views.plots.wave import plot_wave
 

@@ -12,6 +12,7 @@ from switchpack.cli.common import Json, complain, print_json, progress, say
 from switchpack.cli.data_options import Columns, CurrentSign, LogCell, read_data
 from switchpack.config.cell_profile import load_profile
 from switchpack.errors import InputError
+from switchpack.files.writing import writing_to
 
 app = typer.Typer()
 
@@ -81,26 +82,22 @@ def replay(
 
 def _check_target(out: Path, data: Path) -> None:
     """An earlier replay can be made again, so only that, or an empty file, is written over."""
-    try:
+    with writing_to(out):
         if not out.is_file():
             return
         with out.open("rb") as file:
             first = file.readline(len(_HEADER) + 2).strip()
         if out.samefile(data) or (out.stat().st_size and first != _HEADER.encode()):
             raise InputError(f"{out}: exists, and is not an earlier replay. Name a new file.")
-    except OSError as error:
-        raise InputError(f"{out}: cannot write it ({error.strerror}).") from None
 
 
 def _write(out: Path, rows: list[ReplayRow]) -> None:
-    try:
+    with writing_to(out):
         with out.open("w", newline="") as file:
             writer = csv.writer(file)
             writer.writerow(ReplayRow._fields)
             for time_s, *values in rows:
                 writer.writerow([time_s, *("" if v is None else f"{v:.6f}" for v in values)])
-    except OSError as error:
-        raise InputError(f"{out}: cannot write it ({error.strerror}).") from None
 
 
 def _describe(result: ReplayResult) -> None:

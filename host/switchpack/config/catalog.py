@@ -8,6 +8,7 @@ from pathlib import Path
 from switchpack.config.pack_file import PackFile
 from switchpack.config.pack_reader import load_pack
 from switchpack.errors import InputError
+from switchpack.files.writing import already_exists, writing_to
 
 _FOLDER = Path(__file__).parent / "examples"
 
@@ -36,13 +37,12 @@ def copy_example(name: str, to: str | PathLike[str] | None = None) -> Path:
     target = Path(to or source.name)
     if target.is_dir():
         target /= source.name
-    try:
-        with target.open("xb") as file:
-            file.write(source.read_bytes())
-    except FileExistsError:
-        raise InputError(f"{target}: already exists. Name a new file.") from None
-    except OSError as error:
-        raise InputError(f"{target}: cannot write it ({error.strerror}).") from None
+    with writing_to(target):
+        try:
+            with target.open("xb") as file:
+                file.write(source.read_bytes())
+        except FileExistsError:
+            raise already_exists(target) from None
     return target
 
 

@@ -19,6 +19,7 @@ from switchpack.config.tables.mock import MockCell, MockTable
 from switchpack.config.tables.output import OutputTable
 from switchpack.config.tables.units import AmpHours, Celsius, Scale
 from switchpack.config.tables.wave import WaveTable
+from switchpack.files import toml
 from switchpack.files.toml import Table
 
 FORMAT = 1
@@ -106,8 +107,7 @@ class PackTable(Table):
     @model_validator(mode="before")
     @classmethod
     def _check_format(cls, data: Any) -> Any:
-        if isinstance(data.get("format"), int) and data["format"] > FORMAT:
-            raise ValueError(f"format: {data['format']} is from a newer switchpack. Upgrade.")
+        toml.refuse_newer(data, FORMAT)
         return data
 
     @model_validator(mode="after")

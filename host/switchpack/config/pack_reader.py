@@ -43,6 +43,17 @@ def parse_pack(text: str, source: str = "pack file", folder: Path = Path()) -> P
     return pack
 
 
+def stored_table(text: str) -> PackTable | None:
+    """What the pack file in a log or a controller says, or None if that cannot be read.
+
+    Its cell profile is not loaded, since that may be a file on another computer.
+    """
+    try:
+        return toml.parse(text, PackTable, "pack file")
+    except InputError:
+        return None
+
+
 def _tightened(safe: Limits, wanted: LimitsTable, source: str) -> Limits:
     changes = wanted.model_dump(exclude_none=True, exclude={"trip_a"})
     for key, value in changes.items():

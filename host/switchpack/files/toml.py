@@ -46,6 +46,12 @@ def check(data: Mapping[str, Any], model: type[T], source: str) -> T:
         raise InputError("\n".join(lines)) from None
 
 
+def refuse_newer(data: Mapping[str, Any], known_format: int) -> None:
+    """For a validator that runs first, since a newer file's unknown keys are not its fault."""
+    if isinstance(data.get("format"), int) and data["format"] > known_format:
+        raise ValueError(f"format: {data['format']} is from a newer switchpack. Upgrade.")
+
+
 def _describe(problem: Mapping[str, Any], model: type[BaseModel]) -> str:
     location, kind = problem["loc"], problem["type"]
     key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in location).lstrip(".")

@@ -9,6 +9,21 @@ from pathlib import Path
 from switchpack.errors import InputError, SwitchpackError
 
 
+def already_exists(path: object, other_fix: str = "") -> InputError:
+    """The refusal to write over a file. `other_fix` is a way out besides another name."""
+    otherwise = f", or {other_fix}" if other_fix else ""
+    return InputError(f"{path}: already exists. Name a new file{otherwise}.")
+
+
+@contextmanager
+def writing_to(path: Path) -> Iterator[None]:
+    """Within the block, an OSError becomes an InputError that names this file."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it ({error.strerror}).") from None
+
+
 @contextmanager
 def new_files(targets: Sequence[Path], source: Path, overwrite: bool) -> Iterator[list[Path]]:
     """Yields a draft for each target. They take the targets' names if the block succeeds."""
@@ -52,4 +67,4 @@ def _check(target: Path, source: Path, overwrite: bool) -> None:
     if target.samefile(source):
         raise InputError(f"{target}: is the log itself. Name a new file.")
     if not overwrite:
-        raise InputError(f"{target}: already exists. Name a new file, or give --overwrite.")
+        raise already_exists(target, "give --overwrite")

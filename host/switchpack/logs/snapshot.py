@@ -6,8 +6,8 @@ from os import PathLike
 from typing import Any
 
 from switchpack.config.pack_file import PackTable
+from switchpack.config.pack_reader import stored_table
 from switchpack.errors import InputError
-from switchpack.files import toml
 from switchpack.link.records import Sample
 from switchpack.logs.log import Log
 
@@ -62,9 +62,6 @@ class Snapshot(Log):
 
 
 def declared(pack_text: str, cells: int) -> PackTable | None:
-    """What a stored pack file says, without its cell profile, which may be on another computer."""
-    try:
-        table = toml.parse(pack_text, PackTable, "pack file")
-    except InputError:
-        return None
-    return table if len(table.cell) == cells else None
+    """What a stored pack file says, if it is one for this many cells."""
+    table = stored_table(pack_text)
+    return table if table and len(table.cell) == cells else None

@@ -98,7 +98,8 @@ class Switch(_Guarded):
         self.switches = switches
         self._arm()
 
-    open = _Guarded._disarm
+    def open(self) -> None:
+        self._disarm()
 
 
 class Gates(_Guarded):
@@ -108,7 +109,8 @@ class Gates(_Guarded):
         self._first_pulse_us = 0
         self.misread: Callable[[], bool] | None = None
 
-    block = _Guarded._disarm
+    def block(self) -> None:
+        self._disarm()
 
     def stage(self, bank: int, windows: Sequence[int]) -> None:
         self._banks[bank] = windows

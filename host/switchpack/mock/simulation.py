@@ -13,6 +13,7 @@ from packfw.wire import telemetry
 from switchpack.analysis.equivalent_circuit import Cell
 from switchpack.config.pack_file import PackFile
 from switchpack.errors import InputError, PackError
+from switchpack.files.writing import already_exists, writing_to
 from switchpack.link.client import Pack
 from switchpack.link.explain import explain_reason
 from switchpack.logs.log import LogWriter
@@ -105,7 +106,7 @@ def simulate(
         client = Pack(MockLine(world))
         if log is not None:
             if Path(log).exists():
-                raise InputError(f"{log}: already exists. Name a new file, or remove it.")
+                raise already_exists(log, "remove it")
             writer = stack.enter_context(
                 LogWriter(log, pack.text, client.serial, batch=500, mock=True)
             )
@@ -303,10 +304,8 @@ def _check_replaceable(trace: Path) -> None:
 
 
 def _trace_writer(stack: ExitStack, path: Path, cells: int) -> Callable[[TraceRow], None]:
-    try:
+    with writing_to(path):
         writer = csv.writer(stack.enter_context(path.open("w", newline="")))
-    except OSError as error:
-        raise InputError(f"{path}: cannot write it ({error.strerror}).") from None
     numbered = [f"{name}_{n}" for name in ("soc", "duty") for n in range(1, cells + 1)]
     writer.writerow(["time_s", "pack_v", "pack_a", *numbered])
 

@@ -7,10 +7,9 @@ from typing import Any
 from packfw.control.waveform.shape import Shape
 from switchpack.analysis.health import CellHealth, cell_health, health_advice
 from switchpack.config.cell_profile import load_profile
-from switchpack.config.pack_file import CellTable, PackFile, PackTable
+from switchpack.config.pack_file import CellTable, PackFile
+from switchpack.config.pack_reader import stored_table
 from switchpack.config.tables.wave import table_points
-from switchpack.errors import InputError
-from switchpack.files import toml
 from switchpack.link import explain
 from switchpack.link.records import CellSample, Sample
 
@@ -26,9 +25,8 @@ def declared(text: str) -> PackFile | None:
 
     The profile that it names may be a file on another computer, so a built-in one stands in.
     """
-    try:
-        table = toml.parse(text, PackTable, "pack file")
-    except InputError:
+    table = stored_table(text)
+    if table is None:
         return None
     profile = load_profile("nca", Path())
     return PackFile("pack file", Path(), text, table, profile, profile.limits, 0.0)
