@@ -1,9 +1,12 @@
 import json
 import subprocess
+from contextlib import nullcontext
+from types import SimpleNamespace
 
 import pytest
 
 from packs import command, pack_text
+from switchpack.flash import discover, one_board, uf2
 
 
 @pytest.fixture
@@ -32,3 +35,30 @@ def serve(spawn, tmp_path):
         return process, json.loads(process.stdout.readline())
 
     return start
+
+
+@pytest.fixture
+def usb(monkeypatch):
+    """The fake boards that are plugged in, by port."""
+    boards = {}
+
+    def repl(port):
+        board = boards[port]
+        return nullcontext(SimpleNamespace(run=board.interpreter(), restart=board.restart))
+
+    monkeypatch.delenv("SWITCHPACK_PORT", raising=False)
+    monkeypatch.setattr(one_board, "Repl", repl)
+    monkeypatch.setattr(discover, "Repl", repl)
+    monkeypatch.setattr(discover, "usb_boards", lambda: list(boards))
+    monkeypatch.setattr(discover, "ask_controller", lambda port: None)
+    monkeypatch.setattr(uf2, "_drives", list)
+    return boards
+
+
+@pytest.fixture
+def flash(usb):
+    def flash_fake(board, rated, *arguments, **options):
+        usb["id:01"] = board
+        return one_board.flash_board(rated, "id:01", *arguments, **options)
+
+    return flash_fake

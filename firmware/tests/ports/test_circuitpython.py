@@ -1,7 +1,6 @@
 """The parts of the CircuitPython port that CPython can run: sensor, bus target and saved state.
 
-The protection tests run again here, with every other board on Adafruit's driver and the polled
-target. emulated_tests/test_circuitpython.py has the rest.
+roles/test_protection.py runs on this port too. emulated_tests/test_circuitpython.py has the rest.
 """
 
 from contextlib import nullcontext
@@ -10,111 +9,21 @@ from random import Random
 from types import SimpleNamespace
 
 import pytest
-import test_protection
 
+from circuitpython_boards import PolledTarget, run_circuitpython
 from packfw.ports.circuitpython import store as store_module
-from packfw.ports.circuitpython.responder import Responder
-from packfw.ports.circuitpython.sensor import AdafruitIna219
 from packfw.ports.circuitpython.store import Store
 from packfw.wire import frames, update
 from packs import connect, running
-from switchpack.mock import boards
-from switchpack.mock.i2c import BusioAdapter
-
-FIFO = 16
-
-globals().update(
-    (name, test)
-    for name, test in vars(test_protection).items()
-    if name.startswith("test_") and "campaign" not in name and "manual" not in name
-)
-
-
-class PolledTarget:
-    """The RP2040's two FIFOs behind i2ctarget. Writes run together until something must wait."""
-
-    def __init__(self, memory, status_size, serve):
-        self.rx, self.tx, self.wanted = bytearray(), bytearray(), 0
-        self.poll = Responder(
-            self.request, memory, status_size, serve, iter(range(1 << 30)).__next__
-        ).poll
-
-    def request(self):
-        if self.rx or (self.wanted and not self.tx):
-            return SimpleNamespace(is_read=not self.rx, read=self._drain, write=self._fill)
-        return None
-
-    def _drain(self):
-        data, self.rx = self.rx, bytearray()
-        return data
-
-    def _fill(self, data):
-        self.tx += data[:FIFO]
-        return len(self.tx)
-
-    def write(self, data):
-        for byte in data:
-            if len(self.rx) == FIFO:
-                self.poll()
-            self.rx.append(byte)
-
-    def read(self, register, size):
-        self.write([register])
-        data = b""
-        while len(data) < size:
-            self.wanted = size - len(data)
-            self.poll()
-            assert self.tx, "the clock is held for ever"
-            data, self.tx = data + self.tx, bytearray()
-        self.wanted = 0
-        return data[:size]
-
-
-class Busio(BusioAdapter):
-    def readfrom_into(self, address, buffer):
-        self._bus.readfrom_mem_into(address, 0, bytearray(2))
 
 
 @pytest.fixture(autouse=True)
 def circuitpython(monkeypatch):
-    """The output and the even cells, so that both kinds are in each pack."""
-    mock = boards._TargetBoard
-    plain = {name: getattr(mock, name) for name in ("sensor", "write", "read_into")}
-
-    def target(board):
-        if getattr(board, "served", None) is not board.memory:  # it has rebooted
-            is_module = isinstance(board, boards.ModuleBoard)
-            size = frames.MODULE_STATUS_SIZE if is_module else frames.OUTPUT_STATUS_SIZE
-            board.served = board.memory
-            board.target = PolledTarget(
-                board.memory, size, lambda: board.running and board.role.serve()
-            )
-        return board.target
-
-    def sensor(board, address, shunt_uohm):
-        board.polled = not board._settings().get("cell", 0) % 2
-        if not board.polled:
-            return plain["sensor"](board, address, shunt_uohm)
-        bus = Busio(board.sensor_bus)
-        return AdafruitIna219(bus, lambda: True, address, shunt_uohm, board._step_us)
-
-    def write(board, data):
-        if not (board.polled and board.connected):
-            return plain["write"](board, data)
-        target(board).write(data)
-        target(board).poll()
-
-    def read_into(board, register, into):
-        if not (board.polled and board.connected):
-            return plain["read_into"](board, register, into)
-        into[:] = target(board).read(register, len(into))
-
-    for method in (sensor, write, read_into):
-        monkeypatch.setattr(mock, method.__name__, method)
+    run_circuitpython(monkeypatch)
 
 
 def test_adafruits_driver_reads_the_cell_and_finds_a_chip_that_was_absent_at_boot():
-    world, pack = running(**test_protection.QUICK)
+    world, pack = running(control_hz=5, mock={"step_s": 0.02})
     module = world.modules[3]
     assert type(module.role._meter._sensor._chip).__module__ == "adafruit_ina219"
     world.chips[3].silent = True

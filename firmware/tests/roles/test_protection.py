@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from circuitpython_boards import run_circuitpython
 from packfw.control.plan import Plan
 from packfw.control.protection import faults
 from packfw.wire import frames, telemetry
@@ -17,6 +18,14 @@ from tools.campaigns import faults as campaign
 
 QUICK = {"control_hz": 5, "mock": {"step_s": 0.02}}
 CHARGING = {"control_hz": 5, "mock": {"step_s": 0.02, "load_a": -1.0}, "charge": True}
+
+on_one_port = pytest.mark.parametrize("port", ["micropython"], indirect=True)
+
+
+@pytest.fixture(autouse=True, params=["micropython", "circuitpython"])
+def port(request, monkeypatch):
+    if request.param == "circuitpython":
+        run_circuitpython(monkeypatch)
 
 
 def names(pack):
@@ -289,10 +298,12 @@ def test_the_output_can_be_changed_only_within_the_pack_files_ceiling():
 
 
 @pytest.mark.parametrize("first_seed", [0, 15, 30])
+@on_one_port
 def test_a_slice_of_the_campaign(first_seed):
     assert [o for o in map(campaign.run, range(first_seed, first_seed + 15)) if o.broken] == []
 
 
+@on_one_port
 def test_the_campaigns_judge_notices_firmware_that_does_not_protect():
     world, pack = running(**CHARGING)
     world.after_step = judge = campaign.Judge(world)
@@ -309,6 +320,7 @@ def test_the_campaigns_judge_notices_firmware_that_does_not_protect():
     assert "fully bypassed" in judge.broken[0]
 
 
+@on_one_port
 def test_every_fault_and_reason_is_explained_and_the_manual_has_the_table():
     assert set(explain.FAULTS) == {fault.name for fault in faults.TABLE}
     assert set(explain.REASONS) == set(telemetry.REASONS[1:])

@@ -5,14 +5,13 @@ from types import SimpleNamespace
 
 import pytest
 from serial.tools import list_ports
-from test_flash import LIMITS, NEW, OLD, PICO, STATE, FakeBoard, flash, usb
 
+from fake_board import LIMITS, NEW, OLD, PICO, STATE, FakeBoard
 from packs import make_pack
 from switchpack import InputError, PackError
 from switchpack.flash import bundle, circuitpython, discover
 from switchpack.flash.ratings import rate
 
-__all__ = ["flash", "usb"]  # fixtures
 FACTORY = {"/code.py": b'print("Hello World!")\n', "/settings.toml": b""}
 
 

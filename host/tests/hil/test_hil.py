@@ -1,46 +1,22 @@
 """The HIL suite and its plugin, run as a user runs them."""
 
-import io
 import signal
 import subprocess
 import sys
 import time
-from contextlib import chdir, redirect_stdout
-from pathlib import Path
-from xml.etree import ElementTree
 
 import pytest
 
+from hil_runs import ROOT, SUITE, outcomes, run_pytest
 from packs import pack_text
 from switchpack import Log, Pack
 from switchpack.link.client import requests_of
 
-ROOT = Path(__file__).parents[3]
-SUITE = ROOT / "hil_tests"
 SMALL = {"capacities": (2.0, 2.5, 3.0), "soc": 0.6, "output": {"min_v": 6.0, "max_v": 9.0}}
 
 
 def pytest_command(*arguments):
     return [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *map(str, arguments)]
-
-
-def run_pytest(folder, *arguments):
-    """In this process, which saves two seconds of imports each time."""
-    options = ["-q", "-ra", "-p", "no:cacheprovider", "--import-mode=importlib"]
-    with chdir(folder), redirect_stdout(io.StringIO()) as said:
-        code = pytest.main([*options, *map(str, arguments)])
-    return code, said.getvalue()
-
-
-def outcomes(folder):
-    """Each test's name, with its outcome and message."""
-    (junit,) = folder.glob("hil-report/*/junit.xml")
-    found = {}
-    for case in ElementTree.parse(junit).iter("testcase"):
-        last = case[-1]
-        passed = last.tag == "properties"
-        found[case.get("name")] = ("passed", "") if passed else (last.tag, last.get("message"))
-    return found
 
 
 def kinds(folder):

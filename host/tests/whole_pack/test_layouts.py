@@ -4,9 +4,9 @@ import json
 import re
 
 import pytest
-from test_flash import FakeBoard, flash, usb  # noqa: F401
-from test_hil import SUITE, outcomes, run_pytest
 
+from fake_board import FakeBoard
+from hil_runs import SUITE, outcomes, run_pytest
 from packfw import settings
 from packs import make_pack, running
 from switchpack import InputError, Pack, PackError
@@ -86,7 +86,7 @@ def test_every_board_gets_settings_that_load_and_the_code_that_they_name(example
 
 
 @pytest.mark.parametrize("example", EXAMPLES)
-def test_flash_installs_a_shared_board(flash, example):  # noqa: F811
+def test_flash_installs_a_shared_board(flash, example):
     rated, board = rate(load_example(example)), FakeBoard()
     place = layouts.boards(rated.pack)[-1 if example != "leaderless" else 2]
     profile = load_board_profile(place.profile)
