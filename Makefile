@@ -25,6 +25,7 @@ campaign: .venv/installed-dev
 lint: .venv/installed-dev .venv/micropython-stubs/installed .venv/circuitpython-stubs/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
 	$(BIN)/mypy
 	$(BIN)/mypy --config-file firmware/mypy-micropython.ini
 	PYTHONPATH=.venv/circuitpython-stubs $(BIN)/mypy --config-file firmware/mypy-circuitpython.ini
