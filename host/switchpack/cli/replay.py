@@ -92,12 +92,11 @@ def _check_target(out: Path, data: Path) -> None:
 
 
 def _write(out: Path, rows: list[ReplayRow]) -> None:
-    with writing_to(out):
-        with out.open("w", newline="") as file:
-            writer = csv.writer(file)
-            writer.writerow(ReplayRow._fields)
-            for time_s, *values in rows:
-                writer.writerow([time_s, *("" if v is None else f"{v:.6f}" for v in values)])
+    with writing_to(out), out.open("w", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(ReplayRow._fields)
+        for time_s, *values in rows:
+            writer.writerow([time_s, *("" if v is None else f"{v:.6f}" for v in values)])
 
 
 def _describe(result: ReplayResult) -> None:
