@@ -111,7 +111,9 @@ class Bank:
         return self.strings[0].goal()
 
     def set_goal(self, goal: "Goal") -> str:
-        return max(string.set_goal(goal) for string in self.strings)
+        for string in self.strings:
+            string.set_goal(goal)
+        return ""  # only a waveform is ever refused
 
     def exclude(self, cells: list[int]) -> None:
         for string, before in zip(self.strings, self._before):

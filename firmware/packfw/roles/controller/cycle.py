@@ -74,40 +74,25 @@ class Cycle:
 
     def run(self, output: "Status", closed: bool, running: bool) -> bool:
         """Plan and commit, and again around any module that drops out. True if all is well."""
-        strategy, committer, roll = self.strategy, self.committer, self._roll
+        roll = self._roll
         self.confirmed = False
         if running and self._is_overdrawn(output):
             return False
         for attempt in range(_ATTEMPTS):
             if closed and not self._may_go_on(output, running):
                 return False
-            if committer.is_waiting() and not strategy.plans_ahead:
-                break
-            self._survey(output, closed)
-            settled = not attempt and roll.all_followed(self.plan.duty)
-            if settled and self.plan.total_ticks and not self._cross_check(output, running):
-                return False
-            reason = self._take_goal(output, closed) or self._plan(output, closed, running, settled)
-            if reason:
-                self._stop(reason, 0)
-                return False
-            if committer.is_waiting():
-                break
-            if not strategy.finish():
-                return True
-            flags = frames.CHARGING if self.readings.direction == CHARGE else 0
-            if committer.commit(flags if closed else flags | frames.AT_ONCE):
-                self.limits = strategy.settle()
+            waiting = self.committer.is_waiting()
+            if self.strategy.plans_ahead or not waiting:
+                settled = not attempt and roll.all_followed(self.plan.duty)
+                if not self._decide(output, closed, running, settled):
+                    return False
+            if self._commit(closed, waiting):
                 return True
             roll.take()
             if not closed:
                 return False
-        else:
-            self._stop(roll.contact_reason(roll.first_blocked), roll.first_blocked)
-            return False
-        if self.plan.total_ticks:
-            committer.repeat()
-        return True
+        self._stop(roll.contact_reason(roll.first_blocked), roll.first_blocked)
+        return False
 
     def probe(self, goal: "Probe") -> None:
         if self.committer.is_waiting():
@@ -179,6 +164,16 @@ class Cycle:
             return True
         return False
 
+    def _decide(self, output: "Status", closed: bool, running: bool, settled: bool) -> bool:
+        """From the readings to the plan. False if the string has had to stop."""
+        self._survey(output, closed)
+        if settled and self.plan.total_ticks and not self._cross_check(output, running):
+            return False
+        reason = self._take_goal(output, closed) or self._plan(output, closed, running, settled)
+        if reason:
+            self._stop(reason, 0)
+        return not reason
+
     def _survey(self, output: "Status", closed: bool) -> None:
         """Readings, permissions, and from those the cells to plan with."""
         cells, blocked = self._peers.statuses[1:], self._roll.blocked if closed else 0
@@ -221,6 +216,18 @@ class Cycle:
         if self.strategy.plans_ahead and not reason:
             self.think(self._settings["cycle_ms"] // 16)
         return reason
+
+    def _commit(self, closed: bool, waiting: bool) -> bool:
+        """False if a module was lost. While the last commit is `waiting`, that is repeated."""
+        if waiting:
+            if self.plan.total_ticks:
+                self.committer.repeat()
+        elif self.strategy.finish():
+            flags = frames.CHARGING if self.readings.direction == CHARGE else 0
+            if not self.committer.commit(flags if closed else flags | frames.AT_ONCE):
+                return False
+            self.limits = self.strategy.settle()
+        return True
 
     def _call_up_reserves(self) -> None:
         self._rota.recall()
