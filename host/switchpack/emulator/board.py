@@ -8,15 +8,22 @@ from typing import Any
 
 from rp2040py.device.bootrom import BOOTROM_B1
 from rp2040py.device.load_flash import load_uf2
-from rp2040py.execute_batch import execute_batch
 from rp2040py.gpio_pin import GPIOPinState
 from rp2040py.peripherals.peripheral import BasePeripheral
 from rp2040py.peripherals.reset import RPReset
 from rp2040py.rp2040 import RP2040
 
-from switchpack.emulator import image
 from switchpack.emulator.i2c import I2cBlock
+from switchpack.emulator.image import (
+    FAT_OFFSET,
+    LITTLEFS_OFFSET,
+    fat,
+    find_circuitpython_uf2,
+    find_uf2,
+    littlefs,
+)
 from switchpack.emulator.pio import Pio
+from switchpack.emulator.processor import Processor
 from switchpack.emulator.usb import UsbPort
 from switchpack.errors import InputError, PackError
 
@@ -61,17 +68,15 @@ class EmulatedBoard:
         chip: Any = RP2040()
         self.chip = chip
         self.resets = 0
-        # execute_batch and the chip take this for rp2040py's Simulator, which needs asyncio.
-        self._loop: Any = SimpleNamespace(rp2040=chip, clock=chip.clock, stopped=False)
-        chip.simulator = self._loop
+        self._processor = Processor(chip)
         chip.logger = SimpleNamespace(**dict.fromkeys(("debug", "info", "warning", "error"), max))
         chip.load_bootrom(BOOTROM_B1)
-        uf2 = uf2 or image.find_uf2()
+        uf2 = uf2 or find_uf2()
         try:
             load_uf2(uf2, chip)
         except (OSError, ValueError) as error:
             raise InputError(f"{uf2} is not a UF2 image for the Pico: {error}.") from None
-        contents = {image.LITTLEFS_OFFSET: image.littlefs(files)} if files else {}
+        contents = {LITTLEFS_OFFSET: littlefs(files)} if files else {}
         for offset, data in (contents | dict(flash or {})).items():
             chip.flash[offset : offset + len(data)] = data
 
@@ -92,8 +97,8 @@ class EmulatedBoard:
 
         It starts as after a watchdog reset, to skip a busy second's wait for the safe-mode button.
         """
-        drive = {image.FAT_OFFSET: image.fat(files)} if files else None
-        board = cls(uf2=image.find_circuitpython_uf2(), flash=drive)
+        drive = {FAT_OFFSET: fat(files)} if files else None
+        board = cls(uf2=find_circuitpython_uf2(), flash=drive)
         board.chip.watchdog._reason = 1
         board.chip.watchdog.write_uint32(_WATCHDOG_SCRATCH4, _WATCHDOG_WAS_ENABLED)
         return board
@@ -112,14 +117,13 @@ class EmulatedBoard:
         end_ns = clock.nanos + round(seconds * 1e9)
         self._deadline.schedule(end_ns - clock.nanos)
         while clock.nanos < end_ns and not (until and until()):
-            self._loop.stopped = False
-            execute_batch(self._loop, 1)
+            self._processor.run_batch()
         self._deadline.cancel()
         return bool(until and until())
 
     def pause(self) -> None:
         """From a callback: have run() test its condition now."""
-        self._loop.stopped = True
+        self._processor.stop()
 
     def alarm(self, callback: Callable[[], None]) -> Any:
         """An object with schedule(nanoseconds from now) and cancel()."""
