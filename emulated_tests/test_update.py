@@ -69,7 +69,7 @@ def test_a_module_takes_an_update_and_keeps_it_and_its_calibration_through_a_res
     assert [board.cell for board in update.boards if board.changed] == [1]
     assert update.boards[1].sent == ("manifest.json", "settings.json")
     assert rig.board.resets == 1
-    rig.board._watchdog_reset()
+    rig.board.reset()
     rig.wait_for_boot()
     wanted = json.loads(board_settings.controller_files(NEW)["settings.json"])
     assert identity(rig) == (wanted["module_checksums"][0], CALIBRATION)

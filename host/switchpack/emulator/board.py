@@ -81,12 +81,13 @@ class EmulatedBoard:
             chip.flash[offset : offset + len(data)] = data
 
         self.usb = UsbPort(chip)
-        self.i2c = chip.i2c = [I2cBlock(chip, 0), I2cBlock(chip, 1)]
+        self.i2c: list[I2cBlock] = [I2cBlock(chip, 0), I2cBlock(chip, 1)]
+        chip.i2c = self.i2c
         self._pios = [Pio(chip, block) for block in chip.pio]
         chip.peripherals.update(zip(_I2C_BASES + _PIO_BASES, [*self.i2c, *self._pios], strict=True))
         chip.peripherals[_ROSC_BASE] = _RingOscillator(chip)
         chip.peripherals[_RESETS_BASE] = _Resets(chip, "RESETS")
-        chip.watchdog.on_watchdog_trigger = self._watchdog_reset
+        chip.watchdog.on_watchdog_trigger = self.reset
         self._listeners: dict[int, list[Callable[[], None]]] = {}
         self._deadline = chip.clock.create_alarm(self.pause)
         chip.leave_reset()
@@ -171,7 +172,8 @@ class EmulatedBoard:
         del received[: len(said)]
         return said
 
-    def _watchdog_reset(self) -> None:
+    def reset(self) -> None:
+        """Restart the chip as its watchdog does."""
         self.resets += 1
         self.chip.enter_reset(from_watchdog=True)
         self.chip.watchdog.write_uint32(0, 0)  # the chip clears ENABLE; rp2040py does not

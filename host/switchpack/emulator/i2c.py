@@ -150,7 +150,7 @@ class I2cBlock(BasePeripheral):
         """A mock device takes whole transfers, so a read is fetched in advance."""
         address = self._registers[_TAR] & 0x7F
         if self._reading is False and self._data:
-            self._pointers[address] = self._data[0]
+            self._pointers[address] = int.from_bytes(self._data)  # a group's registers take two
         self._reading, self._data = reading, bytearray(256)
         if self.devices is None:
             return False

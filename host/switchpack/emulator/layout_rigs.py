@@ -15,8 +15,9 @@ from switchpack.config.board_profile import load_board_profile
 from switchpack.config.pack_file import PackFile
 from switchpack.emulator.board import EmulatedBoard
 from switchpack.emulator.i2c import I2cHost
-from switchpack.emulator.rigs import ControllerRig, EmulatedLine, _BoardClock, _wire_bus
-from switchpack.emulator.signals import PinTrace, SyncDecoder, SyncSource
+from switchpack.emulator.rigs import EmulatedLine
+from switchpack.emulator.signals import PinTrace, SyncSource
+from switchpack.emulator.wiring import BoardClock, keep_in_step, wire_bus, wire_sync
 from switchpack.flash.bundle import board_files
 from switchpack.mock.i2c import I2cBus
 from switchpack.mock.ina219 import Ina219Chip, Probe
@@ -35,7 +36,7 @@ class CellsRig:
         self.pins = pins = profile.pins_of(place.role)
         self.volts = [3.9, 3.7, 3.8][: len(place.cells)]
         self.amps = 0.0
-        self._sensors = board.i2c[_wire_bus(board, pins, "sensor")].devices = I2cBus()
+        self._sensors = wire_bus(board, pins, "sensor").devices = I2cBus()
         self._shunt_ohm = pack.table.hardware.shunt_ohm
         names = [f"_{i + 1}" for i in range(len(self.volts))] if "gate_high_1" in pins else [""]
         self.high = [PinTrace(board, pins[f"gate_high{name}"]) for name in names]
@@ -59,7 +60,7 @@ class CellsRig:
         return self.volts[i]
 
     def _add_chip(self, address: int, amps: Probe, volts: Probe) -> None:
-        clock = _BoardClock(self.board)
+        clock = BoardClock(self.board)
         chip = Ina219Chip(clock, amps, volts, self._shunt_ohm, Random(address), wander=0)
         self._sensors.attach(address, chip)
 
@@ -99,7 +100,7 @@ class GroupRig(CellsRig):
 
     def __init__(self, pack: PackFile) -> None:
         super().__init__(pack, layouts.place_of(pack, "module", 1))
-        block = self.board.i2c[_wire_bus(self.board, self.pins, "bus")]
+        block = wire_bus(self.board, self.pins, "bus")
         self._bus = PagedBus(_WideHost(block, self.board.run), pack.table.layout.groups or [])
         self._sequence = 0
 
@@ -125,23 +126,22 @@ class GroupRig(CellsRig):
         return False
 
 
-class CandidateRig(CellsRig, ControllerRig):
+class CandidateRig(CellsRig):
     """Cell 1's board, with the mock modules and output of `others`, which has a controller."""
 
     def __init__(self, pack: PackFile, others: PackFile) -> None:
-        CellsRig.__init__(self, pack, layouts.place_of(pack, "module", 1))
+        super().__init__(pack, layouts.place_of(pack, "module", 1))
         board, drive, period_us = self.board, self.pins["sync_drive"], pack.table.period_us
         self.drive = PinTrace(board, drive)
         self._loop_back(drive, self.pins["sync"])
         self.rival = SyncSource(board, self.pins["sync"], period_us)
         self.world = world = World(others, 0.05)
         world.controller.running = world.modules[0].connected = False
-        world.sync.stop()
-        self.bus = board.i2c[_wire_bus(board, self.pins, "bus")]
+        self.bus = wire_bus(board, self.pins, "bus")
         self.bus.devices = world.bus
-        self.sync = SyncDecoder(board, drive, period_us, self._follow_sync)
-        self._stepper = board.alarm(self._step)
-        self._step()
+        self.sync = wire_sync(board, drive, world.sync)
+        world.step()
+        keep_in_step(board, world)
 
     def is_target(self) -> bool:
         return bool(self.bus.answers(frames.OUTPUT_ADDRESS + 1))
@@ -154,7 +154,7 @@ class UsbLine(EmulatedLine):
         super().__init__(rig)
 
     def write(self, data: bytes) -> None:
-        self._board.usb.write(data)
+        self.rig.board.usb.write(data)
 
 
 class _WideHost(I2cHost):

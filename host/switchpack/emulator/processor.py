@@ -27,7 +27,7 @@ class Processor:
         # After each instruction the loop asks every PIO block of its chip whether to step it. Ours
         # step themselves, so it gets a chip with the same core and no such blocks.
         self.rp2040: Any = RP2040()
-        self.rp2040.core, self.rp2040.pio = chip.core, ()
+        self.rp2040.core, self.rp2040.pio = chip.core, []
         chip.simulator = self
         # The compiled core looks these up at every access to memory, in case they are overridden.
         # Binding them anew each time takes half of the emulator's time.

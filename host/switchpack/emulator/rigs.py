@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from random import Random
 from struct import calcsize, unpack_from
 
@@ -15,32 +15,16 @@ from switchpack.config.board_profile import Role, load_board_profile
 from switchpack.config.pack_file import PackFile
 from switchpack.emulator.board import EmulatedBoard
 from switchpack.emulator.i2c import I2cHost
-from switchpack.emulator.signals import PinTrace, SyncDecoder, SyncSource
+from switchpack.emulator.signals import PinTrace, SyncSource
+from switchpack.emulator.wiring import BoardClock, keep_in_step, wire_bus, wire_sync
 from switchpack.errors import PackError
 from switchpack.flash.bundle import board_files
-from switchpack.mock.clock import Clock
 from switchpack.mock.i2c import I2cBus
 from switchpack.mock.ina219 import Ina219Chip, Probe
 from switchpack.mock.world import World
 
 _WORLD_STEP_S = 0.05
 _BOOT_S = 10
-
-
-def _wire_bus(board: EmulatedBoard, pins: Mapping[str, int], bus: str) -> int:
-    """Pull both lines up, and return which I2C block has them."""
-    for line in ("sda", "scl"):
-        board.drive(pins[f"{bus}_{line}"], True)
-    return pins[f"{bus}_sda"] >> 1 & 1
-
-
-class _BoardClock(Clock):
-    def __init__(self, board: EmulatedBoard) -> None:
-        self._board = board
-
-    @property
-    def now_us(self) -> int:  # type: ignore[override]
-        return round(self._board.now_s * 1e6)
 
 
 class TargetRig:
@@ -57,7 +41,7 @@ class TargetRig:
         self.volts = 3.7 if cell else 2 * 3.7  # of the cell, or the string
         self.amps = 0.0  # flows while the cell is inserted, or the output closed
         self.pins = pins = layout.pins_of(role)
-        self.bus = I2cHost(self.board.i2c[_wire_bus(self.board, pins, "bus")], self.board.run)
+        self.bus = I2cHost(wire_bus(self.board, pins, "bus"), self.board.run)
         period_us = settings.load(board_settings.output_files(pack)[settings.FILE])["period_us"]
         self.sync = SyncSource(self.board, pins["sync"], period_us)
         self.high = PinTrace(self.board, pins["gate_high" if cell else "output_switch"])
@@ -66,7 +50,7 @@ class TargetRig:
         self._steps: list[tuple[float, float]] = []
         self._sequence = 0
         if "sensor_sda" in pins:
-            self.board.i2c[_wire_bus(self.board, pins, "sensor")].devices = self.sensors
+            wire_bus(self.board, pins, "sensor").devices = self.sensors
         if cell:
             self.board.set_adc(pins["thermistor"], 0.5)  # 25 °C
             self._add_chip(module.SENSOR_ADDRESS, lambda *_: self.volts, hardware.shunt_ohm)
@@ -107,12 +91,16 @@ class TargetRig:
                 return unpack_from(layout, block)
         raise OSError(f"garbled status: {block.hex()}")
 
-    def send(self, kind: int, flags: int = 0, payload: bytes = b"") -> bool:
-        """Write a frame. True if it is acknowledged within 20 ms."""
+    def post(self, kind: int, flags: int = 0, payload: bytes = b"") -> bytearray:
+        """Write a frame, and return it without waiting for the board to take it."""
         self._sequence += 1
         frame = frames.encode(self.address, kind, self._sequence, flags, payload)
         self.bus.writeto(self.address, frame)
-        return self.acknowledges(frame)
+        return frame
+
+    def send(self, kind: int, flags: int = 0, payload: bytes = b"") -> bool:
+        """Write a frame. True if it is acknowledged within 20 ms."""
+        return self.acknowledges(self.post(kind, flags, payload))
 
     def acknowledges(self, frame: bytes | bytearray) -> bool:
         ack = bytearray(frames.CRC_SIZE)
@@ -134,7 +122,7 @@ class TargetRig:
         return coulombs / (end_s - start_s)
 
     def _add_chip(self, address: int, volts: Probe, shunt_ohm: float) -> None:
-        clock = _BoardClock(self.board)
+        clock = BoardClock(self.board)
         chip = Ina219Chip(clock, self._mean_a, volts, shunt_ohm, Random(address), wander=0)
         self.sensors.attach(address, chip)
 
@@ -148,28 +136,18 @@ class ControllerRig:
         self.board = board or EmulatedBoard(board_files(pack, "controller", None, layout))
         self.world = world = World(pack, _WORLD_STEP_S)
         world.controller.running = False
-        world.sync.stop()
         pins = layout.pins_of("controller")
-        self.bus = self.board.i2c[_wire_bus(self.board, pins, "bus")]
+        self.bus = wire_bus(self.board, pins, "bus")
         self.bus.devices = world.bus
-        self.sync = SyncDecoder(self.board, pins["sync"], world.sync.period_us, self._follow_sync)
-        self._stepper = self.board.alarm(self._step)
-        self._stepper.schedule(world.step_us * 1000)
+        self.sync = wire_sync(self.board, pins["sync"], world.sync)
+        for gpio, line in enumerate(world.syncs[1:], layout.pins.bank_sync or 0):
+            wire_sync(self.board, gpio, line)
+        keep_in_step(self.board, world)
 
     def wait_for_boot(self) -> None:
         """Until the controller has begun its first cycle."""
         if not self.board.run(_BOOT_S, lambda: self.bus.bytes):
             raise PackError(f"The board did not start. It said {self.board.usb.read()!r}.")
-
-    def _step(self) -> None:
-        self.world.step()
-        self._stepper.schedule(self.world.step_us * 1000)
-
-    def _follow_sync(self, bank: int | None) -> None:
-        if bank is None:
-            self.world.sync.stop()
-        else:
-            self.world.sync.select(bank)
 
 
 class EmulatedLine:
