@@ -4,6 +4,8 @@ import pytest
 
 from switchpack.errors import InputError
 
+pytest.register_assert_rewrite("emulated_tests.module_checks")
+
 
 @pytest.fixture(scope="session", autouse=True)
 def uf2():

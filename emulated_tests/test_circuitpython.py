@@ -8,7 +8,7 @@ import os
 import re
 import sys
 import traceback
-from functools import wraps
+from functools import partial, wraps
 from itertools import pairwise
 from struct import calcsize, pack, unpack_from
 
@@ -34,8 +34,21 @@ from switchpack.emulator.signals import PinTrace
 from switchpack.flash import circuitpython
 from switchpack.flash.bundle import board_files
 
+from .module_checks import (
+    PERIOD_S,
+    assert_fresh_with_gates_off,
+    assert_lost_sync_blocks_within_three_periods,
+    assert_plans_change_only_at_the_commit,
+    follows,
+    gates_never_both_on,
+    inserted_us,
+    make_ready,
+    published,
+    slowest_trip_ms,
+    stays_blocked,
+    switch,
+)
 from .test_flashing import scanned, switchpack
-from .test_module import PERIOD_S, follows, inserted_us, published, stays_blocked, switch
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs a pty and fork")
 
@@ -46,7 +59,7 @@ COLLECT, HANG, RAISE, RELOAD = range(200, 204)
 UPSETS = f"""\
 import gc, supervisor, sys, time
 sys.path.append("/slot_a")
-from packfw.roles.module import Module
+from packfw.roles.module.role import Module
 UPSETS = {{
     {COLLECT}: lambda: (gc.collect(), print("free", gc.mem_free())),
     {HANG}: lambda: time.sleep(60),
@@ -73,12 +86,6 @@ def uf2():
 
 def files_for(role, cell=None, file=BENCH, string=None):
     return board_files(file, role, cell, load_board_profile("pico"), string, circuitpython.NAME)
-
-
-def post(rig, kind):
-    """Write a frame, and do not wait for the board to take it."""
-    rig._sequence += 1
-    rig.bus.writeto(rig.address, frames.encode(rig.address, kind, rig._sequence))
 
 
 def on_a_copy(test):
@@ -117,29 +124,15 @@ def booted():
     return new_module()
 
 
-def make_ready(rig):
-    rig.set_current(0)
-    rig.sync.select(0)
-    rig.wait_for_boot()
-    assert rig.send(frames.RESET) and rig.send(frames.CLEAR)
-    rig.board.usb.read()
-
-
 @pytest.fixture
 def rig(booted):
     make_ready(booted)
-    started_s = booted.board.now_s
-    yield booted
-    for rise_s, fall_s in booted.high.pulses(started_s, booted.board.now_s):
-        assert not booted.low.pulses(rise_s, fall_s), "both gates were on"
+    with gates_never_both_on(booted):
+        yield booted
 
 
 def test_a_module_boots_with_its_gates_off_and_reports_its_cell(booted):
-    status = published(booted)
-    assert len(booted.high.edges) == len(booted.low.edges) == 1
-    assert (status[frames.STATE], status[frames.FAULTS]) == (frames.FRESH, 0)
-    assert status[frames.VOLTAGE] == pytest.approx(3700, abs=25)
-    assert status[frames.TEMPERATURE] == pytest.approx(250, abs=3)
+    assert_fresh_with_gates_off(booted, published(booted))
 
 
 def test_it_tells_an_update_over_the_bus_what_it_runs(rig):
@@ -151,20 +144,7 @@ def test_it_tells_an_update_over_the_bus_what_it_runs(rig):
 
 
 def test_it_switches_as_planned_and_changes_only_at_the_commit(rig):
-    switch(rig, 100, 250, 600, 100)
-    assert follows(rig, 100, 350, 600, 700), inserted_us(rig)
-    assert rig.low.duty(*rig.sync.pulses_s[-2:]) == pytest.approx(0.65, abs=0.005)
-    rig.board.run(0.03)  # until it has seen that commit
-
-    assert rig.send(frames.PLAN, 0, pack("<2H", 400, 300))
-    rig.board.run(3 * PERIOD_S)
-    assert follows(rig, 100, 350, 600, 700), inserted_us(rig)
-    rig.sync.select(0)
-    rig.board.run(2 * PERIOD_S)
-    assert follows(rig, 400, 700), inserted_us(rig)
-    assert published(rig)[frames.FAULTS] == 0 and follows(rig, 400, 700)
-
-    assert rig.send(frames.STOP) and stays_blocked(rig)
+    assert_plans_change_only_at_the_commit(rig, notice_s=0.03)
 
 
 def test_a_commit_that_it_has_no_plan_for_blocks_it(rig):
@@ -176,7 +156,7 @@ def test_a_commit_that_it_has_no_plan_for_blocks_it(rig):
 
 def test_collecting_garbage_moves_no_edge(rig):
     switch(rig, 700, 290)
-    post(rig, COLLECT)
+    rig.post(COLLECT)
     for _ in range(60):
         rig.board.run(PERIOD_S)
         assert follows(rig, 700, 990), inserted_us(rig)
@@ -219,36 +199,14 @@ def test_it_counts_chopped_current_and_holds_the_bus_within_the_controllers_pati
 
 
 def test_lost_sync_blocks_it_within_three_periods(rig):
-    switch(rig, 0, 1000)
-    rig.sync.stop()
-    assert published(rig)[frames.FAULTS] == faults.SYNC_LOST.bit
-    assert 2 * PERIOD_S < rig.high.changed_s - rig.sync.pulses_s[-1] < 3 * PERIOD_S
-    rig.sync.select(1)
-    assert stays_blocked(rig)
+    assert_lost_sync_blocks_within_three_periods(rig)
 
 
 @pytest.mark.parametrize("collecting", [False, True])
 def test_overcurrent_blocks_it(rig, collecting):
-    times_ms = []
-    for trial in range(6):
-        switch(rig, 0, 1000)
-        if collecting:
-            post(rig, COLLECT)
-        rig.board.run(0.00083 * trial)
-        assert rig.high.level
-        rig.set_current(5.0 if trial % 2 else -5.0)  # the trip is at 4.5 A
-        started_s = rig.board.now_s
-        assert rig.board.run(0.06, lambda: not rig.high.level)
-        times_ms.append((rig.high.changed_s - started_s) * 1e3)
-        assert stays_blocked(rig)
-        rig.set_current(0)
-        if trial == 5:
-            assert published(rig)[frames.FAULTS] == faults.OVERCURRENT.bit
-        rig.board.run(0.01)
-        rig.sync.select(0)
-        assert rig.send(frames.CLEAR)
-    print(f"blocked after {min(times_ms):.1f} to {max(times_ms):.1f} ms")
-    assert max(times_ms) < 30
+    delays_s = [0.00083 * trial for trial in range(6)]
+    collect = partial(rig.post, COLLECT) if collecting else None
+    assert slowest_trip_ms(rig, delays_s, collect, recovery_s=0.01) < 30
 
 
 def test_a_held_sensor_bus_is_a_fault_and_not_a_hang(rig):
@@ -264,7 +222,7 @@ def test_when_python_hangs_the_pio_blocks_and_the_watchdog_restarts_it_with_its_
     assert rig.send(frames.CALIBRATE, 0, pack(frames.CALIBRATION_FORMAT, *calibration))
     assert rig.send(frames.SAVE)
     switch(rig, 0, 1000)
-    post(rig, HANG)
+    rig.post(HANG)
     assert rig.board.run(2.9, lambda: not rig.high.level)
     assert stays_blocked(rig) and rig.board.resets == 0
     blocked_s = rig.high.changed_s
@@ -280,7 +238,7 @@ def test_when_python_hangs_the_pio_blocks_and_the_watchdog_restarts_it_with_its_
 @on_a_copy
 def test_a_reload_turns_the_gates_off_and_frees_the_bus(rig):
     switch(rig, 0, 1000)
-    post(rig, RELOAD)
+    rig.post(RELOAD)
     rig.board.expect(b"soft reboot", 0.5)
     assert stays_blocked(rig) and not rig.board.i2c[0].answers(rig.address)
     rig.sync.stop()
@@ -290,17 +248,27 @@ def test_a_reload_turns_the_gates_off_and_frees_the_bus(rig):
 def test_an_exception_turns_the_gates_off_and_the_watchdog_restarts_it(rig):
     switch(rig, 0, 1000)
     resets = rig.board.resets
-    post(rig, RAISE)
+    rig.post(RAISE)
     rig.board.expect(b"ZeroDivisionError", 0.1)
     assert stays_blocked(rig) and not rig.board.i2c[0].answers(rig.address)
     rig.sync.stop()
     assert rig.board.run(3.1, lambda: rig.board.resets > resets)
 
 
-def test_the_output_closes_measures_and_opens_on_lost_sync_overcurrent_and_ctrl_c():
+@pytest.fixture(scope="module")
+def output():
     rig = TargetRig(BENCH, 0, board=EmulatedBoard.circuitpython(files_for("output")))
     rig.wait_for_boot()
-    assert len(rig.high.edges) == 1, "the switch moved during boot"
+    return rig
+
+
+def test_the_output_boots_with_its_switch_open(output):
+    assert len(output.high.edges) == 1, "the switch moved during boot"
+    assert output.status()[frames.STATE] == frames.FRESH
+
+
+def test_the_output_closes_measures_and_opens_on_lost_sync_overcurrent_and_ctrl_c(output):
+    rig = output
 
     def close():
         make_ready(rig)
@@ -336,11 +304,23 @@ def test_the_output_closes_measures_and_opens_on_lost_sync_overcurrent_and_ctrl_
     assert rig.board.resets == 0  # the watchdog has been stopped
 
 
-def test_the_controller_runs_a_pack_and_ctrl_c_stops_it():
+@pytest.fixture(scope="module")
+def controller():
     rig = ControllerRig(BENCH, EmulatedBoard.circuitpython(files_for("controller")))
-    sync = PinTrace(rig.board, 4)
     rig.wait_for_boot()
     print(f"controller starts after {rig.board.now_s:.1f} s")
+    return rig
+
+
+def test_the_controller_boots_and_finds_its_modules(controller):
+    sample = Pack(EmulatedLine(controller)).status()
+    assert sample.state == "stopped"
+    assert [cell.contact for cell in sample.cells] == ["present"] * 3
+
+
+def test_the_controller_runs_a_pack_and_ctrl_c_stops_it(controller):
+    rig = controller
+    sync = PinTrace(rig.board, 4)
     client = Pack(EmulatedLine(rig))
     client.start(keep_running=True)
     client.wait(1.1)

@@ -2,18 +2,32 @@
 
 import subprocess
 import sys
+from functools import partial
 from struct import pack
 
 import pytest
 
-from packfw.control.protection import faults
 from packfw.wire import frames
 from switchpack.config.board_profile import load_board_profile
 from switchpack.config.catalog import load_pack_or_example
 from switchpack.emulator import EmulatedBoard, TargetRig, serial_port
 from switchpack.flash.bundle import board_files
 
-PERIOD_S = 0.001
+from .module_checks import (
+    PERIOD_S,
+    assert_fresh_with_gates_off,
+    assert_lost_sync_blocks_within_three_periods,
+    assert_plans_change_only_at_the_commit,
+    follows,
+    gates_never_both_on,
+    inserted_us,
+    make_ready,
+    published,
+    slowest_trip_ms,
+    stays_blocked,
+    switch,
+)
+
 COLLECT, HANG, RAISE = 20, 21, 22
 
 # Runs before the board's own main.py, so that a test can upset Python from a spare pin.
@@ -48,40 +62,9 @@ def booted():
 @pytest.fixture
 def rig(booted):
     """A blocked module that takes orders. The tests share one board, since booting is slow."""
-    rig = booted
-    rig.set_current(0)
-    rig.sync.select(0)
-    rig.wait_for_boot()
-    assert rig.send(frames.RESET) and rig.send(frames.CLEAR)
-    rig.board.usb.read()
-    started_s = rig.board.now_s
-    yield rig
-    for rise_s, fall_s in rig.high.pulses(started_s, rig.board.now_s):
-        assert not rig.low.pulses(rise_s, fall_s), "both gates were on"
-
-
-def switch(rig, *windows):
-    assert rig.send(frames.PLAN, frames.BANK | frames.AT_ONCE, pack(f"<{len(windows)}H", *windows))
-    rig.sync.select(1)
-    rig.board.run(0.015)
-
-
-def inserted_us(rig):
-    """When the high gate was on in the last whole period."""
-    start_s, end_s = rig.sync.pulses_s[-2:]
-    pulses = rig.high.pulses(start_s, end_s)
-    return [(edge_s - start_s) * 1e6 for pulse in pulses for edge_s in pulse]
-
-
-def follows(rig, *edges_us):
-    # Every board acts 4.4 µs after SYNC rises: it takes that long to tell the pulse's width.
-    return inserted_us(rig) == pytest.approx([us + 4.4 for us in edges_us], abs=1)
-
-
-def stays_blocked(rig):
-    now_s = rig.board.now_s
-    rig.board.run(5 * PERIOD_S)
-    return not any(gate.pulses(now_s, rig.board.now_s) for gate in (rig.high, rig.low))
+    make_ready(booted)
+    with gates_never_both_on(booted):
+        yield booted
 
 
 def upset(rig, gpio):
@@ -89,33 +72,15 @@ def upset(rig, gpio):
     rig.board.drive(gpio, True)
 
 
-def published(rig):
-    rig.board.run(frames.PUBLISH_MS / 1000 + 0.02)
-    return rig.status()
-
-
+@pytest.mark.quick
 def test_it_boots_with_its_gates_off_and_reports_its_cell(booted):
     booted.wait_for_boot()
-    status = booted.status()
-    assert len(booted.high.edges) == len(booted.low.edges) == 1
-    assert (status[frames.STATE], status[frames.FAULTS]) == (frames.FRESH, 0)
-    assert status[frames.VOLTAGE] == pytest.approx(3700, abs=25)
-    assert status[frames.TEMPERATURE] == pytest.approx(250, abs=3)
+    assert_fresh_with_gates_off(booted, booted.status())
 
 
+@pytest.mark.quick
 def test_it_switches_as_planned_and_changes_only_at_the_commit(rig):
-    switch(rig, 100, 250, 600, 100)
-    assert follows(rig, 100, 350, 600, 700), inserted_us(rig)
-    assert rig.low.duty(*rig.sync.pulses_s[-2:]) == pytest.approx(0.65, abs=0.005)
-
-    assert rig.send(frames.PLAN, 0, pack("<2H", 400, 300))
-    rig.board.run(3 * PERIOD_S)
-    assert follows(rig, 100, 350, 600, 700), inserted_us(rig)
-    rig.sync.select(0)
-    rig.board.run(2 * PERIOD_S)
-    assert follows(rig, 400, 700), inserted_us(rig)
-
-    assert rig.send(frames.STOP) and stays_blocked(rig)
+    assert_plans_change_only_at_the_commit(rig)
 
 
 @pytest.mark.parametrize("duty", [0, 1000])
@@ -148,37 +113,17 @@ def test_collecting_garbage_moves_no_edge(rig):
         assert follows(rig, 200, 700), inserted_us(rig)
 
 
+@pytest.mark.quick
 def test_lost_sync_blocks_it_within_three_periods(rig):
-    switch(rig, 0, 1000)
-    rig.sync.stop()
-    assert published(rig)[frames.FAULTS] == faults.SYNC_LOST.bit
-    assert 2 * PERIOD_S < rig.high.changed_s - rig.sync.pulses_s[-1] < 3 * PERIOD_S
-    rig.sync.select(1)
-    assert stays_blocked(rig)
+    assert_lost_sync_blocks_within_three_periods(rig)
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("collecting", [False, True])
 def test_overcurrent_blocks_it_within_10_ms(rig, collecting):
-    times_ms = []
-    for trial in range(8):
-        switch(rig, 0, 1000)
-        if collecting:
-            upset(rig, COLLECT)
-        rig.board.run(0.00061 * trial)
-        assert rig.high.level
-        rig.set_current(5.0 if trial % 2 else -5.0)  # the trip is at 4.5 A
-        started_s = rig.board.now_s
-        assert rig.board.run(0.05, lambda: not rig.high.level)
-        times_ms.append((rig.high.changed_s - started_s) * 1e3)
-        assert stays_blocked(rig)
-        rig.set_current(0)
-        rig.board.run(0.05 if collecting else 0)  # the role hears of it once it runs again
-        if trial == 7:
-            assert published(rig)[frames.FAULTS] == faults.OVERCURRENT.bit
-        rig.sync.select(0)
-        assert rig.send(frames.CLEAR)
-    print(f"blocked after {min(times_ms):.1f} to {max(times_ms):.1f} ms")
-    assert max(times_ms) < 10
+    delays_s = [0.00061 * trial for trial in range(8)]
+    collect = partial(upset, rig, COLLECT) if collecting else None
+    assert slowest_trip_ms(rig, delays_s, collect, recovery_s=0.05 if collecting else 0) < 10
 
 
 def test_ctrl_c_leaves_the_gates_off(rig):
