@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test test-slow test-emulated campaign lint bench
+.PHONY: demo test test-slow test-emulated test-emulated-quick campaign lint bench
 
 demo: .venv/installed
 	$(BIN)/switchpack demo
@@ -18,6 +18,11 @@ test-slow: .venv/installed-dev
 # With SWITCHPACK_CIRCUITPYTHON_UF2=FILE as well, it tests that port too.
 test-emulated: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile emulated_tests
+
+# Every role boots, switches and trips on that image, in a few minutes.
+test-emulated-quick: .venv/installed-dev
+	@test -f "$(SWITCHPACK_UF2)" || { echo "Set SWITCHPACK_UF2 to MicroPython's image: see docs/emulator.md."; exit 1; }
+	$(BIN)/pytest -n 2 --dist loadfile -m quick emulated_tests
 
 campaign: .venv/installed-dev
 	$(BIN)/python -m tools.campaigns.faults

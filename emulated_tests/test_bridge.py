@@ -9,6 +9,8 @@ from switchpack.config.catalog import load_pack_or_example
 from switchpack.emulator import TargetRig
 from switchpack.emulator.signals import PinTrace
 
+pytestmark = pytest.mark.quick
+
 PERIOD_S = 0.01
 
 

@@ -13,6 +13,7 @@ from switchpack import Pack
 from switchpack.config.catalog import load_pack_or_example
 from switchpack.emulator import ControllerRig, EmulatedLine, run_snippet
 from switchpack.emulator.signals import PinTrace
+from switchpack.link.records import Sample
 
 SYNC_GPIO = 4
 
@@ -32,6 +33,7 @@ def running(rig):
     return pack
 
 
+@pytest.mark.quick
 def test_sync_keeps_its_period_and_changes_bank_each_cycle(rig, running):
     sync, start_s = PinTrace(rig.board, SYNC_GPIO), rig.board.now_s
     running.wait(1.1)
@@ -40,6 +42,32 @@ def test_sync_keeps_its_period_and_changes_bank_each_cycle(rig, running):
     widths_ns = [round((fall_s - rise_s) * 1e9) for rise_s, fall_s in pulses]
     assert set(widths_ns) == {1600, 6440}  # 40 and 161 cycles of the PIO
     assert sum(a != b for a, b in pairwise(widths_ns)) in (2, 3)
+
+
+@pytest.mark.quick
+def test_a_host_gets_a_sample_of_the_pack_each_cycle(rig, running):
+    samples = [record for record in running.records(1.1) if isinstance(record, Sample)]
+    assert len(samples) >= 2
+    assert all(b.number == a.number + 1 for a, b in pairwise(samples))
+    last = samples[-1]
+    assert last.state == "running"
+    assert [cell.contact for cell in last.cells] == ["present"] * 3
+    assert last.output.current_a == pytest.approx(rig.world.circuit.current_a, rel=0.03)
+
+
+@pytest.mark.quick
+def test_it_stops_the_pack_when_a_module_falls_silent(rig, running):
+    running.inject("bus_cable", 2)
+    try:
+        assert rig.board.run(2 * running.cycle_s, lambda: not rig.world.circuit.closed)
+        running.wait(2 * running.cycle_s)
+        sample = running.status()
+        assert (sample.state, sample.reason, sample.reason_cell) == ("fault", "missing", 2)
+        assert not rig.world.circuit.closed and not rig.board.resets
+    finally:
+        running.mend()
+    running.wait(2 * running.cycle_s)
+    assert running.clear().state == "stopped"
 
 
 def test_a_host_that_stops_reading_does_not_delay_the_cycle(rig, running):

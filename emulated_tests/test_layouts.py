@@ -11,6 +11,8 @@ from switchpack.config.catalog import load_example
 from switchpack.emulator.layout_rigs import CandidateRig, GroupRig, SingleRig, UsbLine
 from switchpack.emulator.signals import SyncSource
 
+pytestmark = pytest.mark.quick
+
 BOOT_S = 5
 
 

@@ -1,4 +1,4 @@
-"""Charging and a bank, whose code the controller's image loads only when it is needed."""
+"""Charging, banks, waveforms and groups, whose code the controller loads only when it needs it."""
 
 import pytest
 
@@ -23,3 +23,37 @@ def test_a_string_joins_another_pack_and_takes_its_share():
     pack.start(keep_running=True)
     pack.wait(3)
     assert rig.world.circuit.current_a == pytest.approx(1.0, abs=0.2)
+
+
+def assert_runs_until_the_output_falls_silent(rig, pack):
+    pack.start(keep_running=True)
+    pack.wait(2 * pack.cycle_s)
+    assert pack.status().state == "running" and rig.world.circuit.closed
+    pack.inject("bus_cable", 0)
+    pack.wait(2 * pack.cycle_s)
+    sample = pack.status()
+    assert (sample.state, sample.reason) == ("fault", "missing")
+    assert not rig.world.circuit.closed and not rig.board.resets
+
+
+@pytest.mark.quick
+def test_a_waveform_runs_until_the_output_falls_silent():
+    assert_runs_until_the_output_falls_silent(*booted(load_example("ac")))
+
+
+@pytest.mark.quick
+def test_groups_run_until_the_output_falls_silent():
+    assert_runs_until_the_output_falls_silent(*booted(load_example("groups")))
+
+
+@pytest.mark.quick
+def test_a_bank_joins_its_strings_and_goes_on_without_one_that_faults():
+    rig, pack = booted(load_example("bank"))
+    circuits = rig.world.circuits
+    pack.start(keep_running=True)
+    assert rig.board.run(5, lambda: all(circuit.closed for circuit in circuits))
+    pack.inject("bus_cable", 0)
+    pack.wait(2 * pack.cycle_s)
+    assert [string.state for string in pack.status().strings] == ["fault", "running", "running"]
+    assert [circuit.closed for circuit in circuits] == [False, True, True]
+    assert not rig.board.resets

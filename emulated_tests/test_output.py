@@ -30,6 +30,7 @@ def closed(booted):
     return rig
 
 
+@pytest.mark.quick
 def test_it_closes_measures_and_opens(closed):
     closed.board.run(2 * PUBLISH_S)
     status = closed.status()
@@ -39,6 +40,7 @@ def test_it_closes_measures_and_opens(closed):
     assert closed.send(frames.STOP) and not closed.high.level
 
 
+@pytest.mark.quick
 def test_it_opens_on_lost_sync_before_a_module_would_block(closed):
     closed.sync.stop()
     closed.board.run(PUBLISH_S)
@@ -49,6 +51,7 @@ def test_it_opens_on_lost_sync_before_a_module_would_block(closed):
     assert closed.send(frames.CLOSE) and not closed.high.level
 
 
+@pytest.mark.quick
 def test_overcurrent_opens_it_within_10_ms(closed):
     closed.set_current(6.0)
     closed.board.run(0.01)
