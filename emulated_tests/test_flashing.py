@@ -16,7 +16,7 @@ from switchpack.emulator import ControllerRig, EmulatedBoard, TargetRig, serial_
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs a pty")
 
 BENCH = load_pack_or_example("bench")
-# The emulator is some 30 times slower than the chip, and more on a busy computer.
+# The emulator is some 12 times slower than the chip, and more on a busy computer.
 TIMEOUT_S = os.environ.get("SWITCHPACK_TIMEOUT_S", "100")
 
 
