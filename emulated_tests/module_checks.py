@@ -29,7 +29,9 @@ def gates_never_both_on(rig):
 
 
 def switch(rig, *windows):
-    assert rig.send(frames.PLAN, frames.BANK | frames.AT_ONCE, pack(f"<{len(windows)}H", *windows))
+    assert rig.send(
+        frames.PLAN, frames.BUFFER | frames.AT_ONCE, pack(f"<{len(windows)}H", *windows)
+    )
     rig.sync.select(1)
     rig.board.run(0.015)
 

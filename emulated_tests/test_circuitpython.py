@@ -166,12 +166,12 @@ def test_collecting_garbage_moves_no_edge(rig):
 def test_a_hot_cell_is_bypassed(rig):
     switch(rig, 0, 1000)
     rig.board.set_adc(rig.pins["thermistor"], 0.1)
-    for bank in range(12):
+    for buffer in range(12):
         rig.board.run(0.2)
-        assert rig.send(frames.PLAN, ~bank & 1, pack("<2H", 0, 1000))
+        assert rig.send(frames.PLAN, ~buffer & 1, pack("<2H", 0, 1000))
         if rig.low.level:
             break
-        rig.sync.select(~bank & 1)
+        rig.sync.select(~buffer & 1)
     rig.board.run(5 * PERIOD_S)
     assert rig.low.level and rig.high.changed_s < rig.low.changed_s
     rig.board.set_adc(rig.pins["thermistor"], 0.5)
@@ -334,7 +334,7 @@ def test_the_controller_runs_a_pack_and_ctrl_c_stops_it(controller):
     assert [cell.contact for cell in client.status().cells] == ["present", "missing", "present"]
     rig.board.usb.write(b"\x03")
     rig.board.run(0.2)
-    assert rig.sync.bank is None and not sync.level and not rig.world.circuit.closed
+    assert rig.sync.buffer is None and not sync.level and not rig.world.circuit.closed
 
 
 def test_the_estimator_gets_the_hosts_results_in_30_bit_floats(monkeypatch):

@@ -34,7 +34,7 @@ def running(rig):
 
 
 @pytest.mark.quick
-def test_sync_keeps_its_period_and_changes_bank_each_cycle(rig, running):
+def test_sync_keeps_its_period_and_changes_buffer_each_cycle(rig, running):
     sync, start_s = PinTrace(rig.board, SYNC_GPIO), rig.board.now_s
     running.wait(1.1)
     pulses = sync.pulses(start_s, rig.board.now_s)[1:-1]
@@ -93,7 +93,7 @@ def test_an_unplugged_module_is_named(rig, running):
 def test_ctrl_c_stops_sync_and_so_the_pack(rig, running):
     rig.board.usb.write(b"\x03")
     rig.board.run(0.2)
-    assert rig.sync.bank is None and not rig.board.is_high(SYNC_GPIO)
+    assert rig.sync.buffer is None and not rig.board.is_high(SYNC_GPIO)
     assert not rig.world.circuit.closed
     assert not any(module.gates.playing(rig.world.clock.now_us) for module in rig.world.modules)
 

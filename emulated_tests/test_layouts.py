@@ -77,7 +77,7 @@ def test_a_group_s_cells_take_their_own_plans_and_block_on_lost_sync():
     assert all(rig.has_status(cell) for cell in windows)
     for cell, window in windows.items():
         assert rig.send(cell, frames.RESET)
-        assert rig.send(cell, frames.PLAN, frames.BANK, packed("<HH", *window))
+        assert rig.send(cell, frames.PLAN, frames.BUFFER, packed("<HH", *window))
     sync.select(1)
     board.run(0.04)
     span = (board.now_s - 0.01, board.now_s)

@@ -72,8 +72,8 @@ class Generator(Chip):
         for _ in range(period_us * programs.CYCLES_PER_US - 10):  # to just before a pulse
             self.tick()
 
-    def select(self, bank):
-        self.put(1, 3, bank)
+    def select(self, buffer):
+        self.put(1, 3, buffer)
 
     def tick(self):
         self.blocks[1].step()
@@ -115,8 +115,8 @@ class Module(Guarded):
         super().__init__(period_us, lease_ms, False)
         self.ring = [0] * RING_WORDS
         self.pattern = Pattern(self.ring, period_us, dead_ns)
-        for bank in (0, 1):
-            self.pattern.stage(bank, windows)
+        for buffer in (0, 1):
+            self.pattern.stage(buffer, windows)
         self.load(0, 0, programs.PLAYER, self.pattern.dead_count, (LOW, 1), HIGH, True)
         self.load(1, 3, programs.LISTENER)
         self.enable(0, 3)

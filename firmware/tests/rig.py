@@ -37,8 +37,8 @@ class Rig:
     def sleep_ms(self, ms):
         self.now_ms += ms
 
-    def select(self, bank):
-        self.selected = bank
+    def select(self, buffer):
+        self.selected = buffer
 
     def read(self, name=None):
         return None if name else b""
@@ -66,7 +66,7 @@ class Board:
         self.gates = self.switch = self.thermistor = self
         self.memory = bytearray(256)
         self.serial = b"board   "
-        self.banks = [(), ()]
+        self.buffers = [(), ()]
         self.on = False
         self.readings = {}
         self.charge_mas = values.get("capacity_mah", 0) * 3400
@@ -84,8 +84,8 @@ class Board:
         word = ma if register == 1 else 0 if mv is None else mv // 4 << 3 | 2
         into[0], into[1] = word >> 8 & 255, word & 255
 
-    def stage(self, bank, windows):
-        self.banks[bank] = windows
+    def stage(self, buffer, windows):
+        self.buffers[buffer] = windows
 
     def arm(self):
         self.on = True
@@ -99,9 +99,9 @@ class Board:
     open = block
 
     def bypass(self):
-        self.banks = [(), ()]
+        self.buffers = [(), ()]
 
-    def bank(self):
+    def buffer(self):
         return self.rig.selected
 
     def dropped(self):
@@ -112,7 +112,7 @@ class Board:
 
     def carry(self, string_ma):
         """One second of the string's current. Returns this cell's mean share of its voltage."""
-        duty = sum(self.banks[self.rig.selected][1:]) if self.on else 0
+        duty = sum(self.buffers[self.rig.selected][1:]) if self.on else 0
         cell_ma = string_ma * duty // 1000
         self.charge_mas -= cell_ma
         soc = self.charge_mas * 10 // (self.values["capacity_mah"] * 36)
@@ -146,7 +146,7 @@ def main(folder, cells, cycles):
         print(
             controller.pack.state,
             controller.pack.reason,
-            [board.banks[rig.selected] for board in modules],
+            [board.buffers[rig.selected] for board in modules],
         )
     print("telemetry", rig.sent > 100 * cycles)
 

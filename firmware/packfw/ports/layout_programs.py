@@ -26,7 +26,7 @@ GROUP_GUARD = (
 
 # SYNC from a board that shares the line with others. It sends the same pulses as GENERATOR, but
 # only while it hears its own and nobody else's. Y starts as the silence to wait for, ISR holds
-# the rest of a period, and X twice the periods left of the lease, plus the bank.
+# the rest of a period, and X twice the periods left of the lease, plus the buffer.
 CLAIMANT_OFF = 0xFF00
 CLAIMANT = (
     (
@@ -42,7 +42,7 @@ CLAIMANT = (
         0x00CB,  # jmp pin heard
         0x0011,  # jmp off ; deaf, so it could not hear another either
         0xE65D,  # heard: set y, 29 [6]
-        0xA001,  # mov pins, x ; bank 0's pulse ends here
+        0xA001,  # mov pins, x ; buffer 0's pulse ends here
         0x038D,  # long: jmp y-- long [3]
         0xFE00,  # set pins, 0 [30] ; its own pulse comes back through two isolators
         0xA046,  # mov y, isr
@@ -65,5 +65,5 @@ def silence_count(silence_ms: int) -> int:
     return silence_ms * 500 * CYCLES_PER_US
 
 
-def lease_word(period_us: int, lease_ms: int, bank: int) -> int:
-    return lease_ms * 1000 // period_us << 1 | bank
+def lease_word(period_us: int, lease_ms: int, buffer: int) -> int:
+    return lease_ms * 1000 // period_us << 1 | buffer

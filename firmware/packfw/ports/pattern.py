@@ -1,7 +1,7 @@
 """Turns a cell's windows into the words that the player program reads.
 
 The ring is four padding words, the last of them zero, and then a pair of words for each
-segment: bank 1's and bank 0's. Between periods the PIO's FIFO holds only padding, so a bank
+segment: buffer 1's and buffer 0's. Between periods the PIO's FIFO holds only padding, so a buffer
 that is staged at any time before its commit is played whole.
 """
 
@@ -24,7 +24,7 @@ _TURNAROUND_CYCLES = 32  # from a period's last edge to the next one's first, be
 
 class Pattern:
     def __init__(self, ring: "Any", period_us: int, dead_ns: int) -> None:
-        """`ring` is RING_WORDS 32-bit words. Both banks start bypassed."""
+        """`ring` is RING_WORDS 32-bit words. Both buffers start bypassed."""
         self.dead_count = (dead_ns * CYCLES_PER_US + 999) // 1000 - 1
         self._ring = ring
         self._period_us = period_us
@@ -37,7 +37,7 @@ class Pattern:
         self.stage(0, ())
         self.stage(1, ())
 
-    def stage(self, bank: int, windows: "Sequence[int]") -> None:
+    def stage(self, buffer: int, windows: "Sequence[int]") -> None:
         edges = self._edges(windows)
         level = int(bool(edges) and edges[0] == 0)
         starts = edges if level else [0] + edges
@@ -47,7 +47,7 @@ class Pattern:
         if extended:
             starts.append(end)
         ring, shortest = self._ring, self._shortest
-        at, spare = _PADDING + 1 - bank, _SEGMENTS - len(starts)
+        at, spare = _PADDING + 1 - buffer, _SEGMENTS - len(starts)
         for i in range(len(starts) - 1):
             # Every word of the ring must be used, so spare ones split the long segments.
             length = starts[i + 1] - starts[i]

@@ -17,7 +17,7 @@ PLAYER = (
         0x80A0,  # drain: pull ; discard up to the ring's zero word
         0xA027,  # mov x, osr
         0x0042,  # jmp x-- drain
-        0x00C7,  # jmp pin segment ; SYNC still high: bank 1, the first word of each pair
+        0x00C7,  # jmp pin segment ; SYNC still high: buffer 1, the first word of each pair
         0x80A0,  # pair: pull
         0x80A0,  # segment: pull
         0x6021,  # out x, 1
@@ -59,7 +59,7 @@ GUARD = (
     8,
 )
 
-# Reports each pulse's bank, sampling where the player does.
+# Reports each pulse's buffer, sampling where the player does.
 LISTENER = (
     (
         0x2020,  # wait 0 pin 0
@@ -73,14 +73,14 @@ LISTENER = (
     5,
 )
 
-# The controller's SYNC: 1.6 us high for bank 0, and 6.4 us for bank 1. ISR holds the rest.
+# The controller's SYNC: 1.6 us high for buffer 0, and 6.4 us for buffer 1. ISR holds the rest.
 GENERATOR = (
     (
-        0x8080,  # pull noblock ; a new bank, or the last one again
+        0x8080,  # pull noblock ; a new buffer, or the last one again
         0xA027,  # mov x, osr
         0xFF01,  # set pins, 1 [31]
         0xE75D,  # set y, 29 [7]
-        0xA001,  # mov pins, x ; bank 0's pulse ends here
+        0xA001,  # mov pins, x ; buffer 0's pulse ends here
         0x0385,  # long: jmp y-- long [3]
         0xE000,  # set pins, 0
         0xA046,  # mov y, isr

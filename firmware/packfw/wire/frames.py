@@ -99,9 +99,9 @@ PUBLISH_MS = 100  # a status is renewed this often
 WINDOW_FORMATS = [f"<{2 * n}H" for n in range(MAX_WINDOWS + 1)]
 
 # Flags of a PLAN.
-BANK = 1
+BUFFER = 1
 CHARGING = 2
-AT_ONCE = 4  # fill both banks, so that a starting string is never all bypassed
+AT_ONCE = 4  # fill both buffers, so that a starting string is never all bypassed
 
 
 def seal(block: "bytearray | memoryview", address: int) -> None:

@@ -53,7 +53,7 @@ class Group(Chip):
 
 
 class Claimant(Chip):
-    def __init__(self, silence_cycles, periods=1000, bank=0):
+    def __init__(self, silence_cycles, periods=1000, buffer=0):
         super().__init__()
         self.load(1, 2, more.CLAIMANT, more.rest_count(100), (DRIVE, 1))
         self.blocks[1].write_uint32(
@@ -62,7 +62,7 @@ class Claimant(Chip):
         self.put(1, 2, silence_cycles // 2)
         self.execute(1, 2, programs.PULL)
         self.execute(1, 2, more.MOV_Y_OSR)
-        self.put(1, 2, more.lease_word(1000, periods, bank))
+        self.put(1, 2, more.lease_word(1000, periods, buffer))
         self.enable(1, 4)
         self.levels = ""
 
@@ -109,9 +109,9 @@ def test_lost_sync_blocks_every_cell_of_a_group(stuck):
     assert all(changes[-1][0] > 3 * FAST for changes in group.changes)
 
 
-@pytest.mark.parametrize(("bank", "width"), [(0, 40), (1, 161)])
-def test_a_claimant_sends_the_usual_pulses_until_its_lease_ends(bank, width):
-    claimant = Claimant(500, periods=3, bank=bank)
+@pytest.mark.parametrize(("buffer", "width"), [(0, 40), (1, 161)])
+def test_a_claimant_sends_the_usual_pulses_until_its_lease_ends(buffer, width):
+    claimant = Claimant(500, periods=3, buffer=buffer)
     share([claimant], 5 * FAST)
     pulses = claimant.pulses()
     assert len(pulses) == 3 and 500 < pulses[0][0] < 510

@@ -46,7 +46,7 @@ def test_the_opcodes_are_what_their_comments_say(name):
     assert tuple(adafruit_pioasm.assemble(sides + source)) == getattr(programs, name)[0]
 
 
-def test_sync_keeps_its_period_whichever_bank_it_names():
+def test_sync_keeps_its_period_whichever_buffer_it_names():
     generator = Generator(100)
     levels = [generator.tick() for _ in range(2 * FAST)]
     generator.select(1)
@@ -110,8 +110,8 @@ def test_edges_land_within_a_microsecond_of_plan_at_1_khz(plan):
 )
 def test_no_duty_and_full_duty_never_switch(plan, gates):
     generator, module = Generator(100), Module(100, plan)
-    for bank in (0, 1, 0):
-        generator.select(bank)
+    for buffer in (0, 1, 0):
+        generator.select(buffer)
         run(generator, [module], 2 * FAST)
     assert [change[1:] for change in module.changes] == [(0, 0), gates]
 

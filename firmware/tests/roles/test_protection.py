@@ -314,8 +314,8 @@ def test_the_campaigns_judge_notices_firmware_that_does_not_protect():
     world.after_step = judge = campaign.Judge(world)
     plan = Plan(6)
     plan.duty = [900] * 6
-    world.controller.role.pack.peers.send_plan(frames.AT_ONCE | world.sync.bank ^ 1, plan)
-    world.sync.select(world.sync.bank ^ 1)
+    world.controller.role.pack.peers.send_plan(frames.AT_ONCE | world.sync.buffer ^ 1, plan)
+    world.sync.select(world.sync.buffer ^ 1)
     world.step()
     assert "fully bypassed" in judge.broken[0]
 

@@ -32,7 +32,7 @@ def test_a_frame_carries_several_windows_and_is_acknowledged():
     board, frame = module_after_reset(), plan(101, 0, 100, 300, 50, 900, 60)
     board.write(frame)
     assert acked(board, frame)
-    assert board.gates._banks[1] == (0, 100, 300, 50, 900, 60)
+    assert board.gates._buffers[1] == (0, 100, 300, 50, 900, 60)
 
 
 @pytest.mark.parametrize(
@@ -73,12 +73,12 @@ def test_a_staged_schedule_waits_for_the_commit_on_sync():
     world, _ = running()
     gates = [stage.gates for stage in world.circuit.stages]
     before = [g.playing(world.clock.now_us) for g in gates]
-    bank = world.sync.bank ^ 1
+    buffer = world.sync.buffer ^ 1
     plan = Plan(6)
     plan.duty = [123] * 6
-    assert world.controller.role.pack.peers.send_plan(bank, plan)
+    assert world.controller.role.pack.peers.send_plan(buffer, plan)
     assert [g.playing(world.clock.now_us) for g in gates] == before
-    world.sync.select(bank)
+    world.sync.select(buffer)
     assert [g.playing(world.clock.now_us) for g in gates] == [(0, 123)] * 6
 
 

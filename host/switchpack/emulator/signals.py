@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from switchpack.emulator.board import EmulatedBoard
 
-_PULSE_NS = (1600, 6400)  # by bank
+_PULSE_NS = (1600, 6400)  # by buffer
 
 
 class PinTrace:
@@ -45,7 +45,7 @@ class SyncSource:
 
     def __init__(self, board: EmulatedBoard, gpio: int, period_us: int) -> None:
         self.pulses_s: list[float] = []
-        self._bank = 0
+        self._buffer = 0
         self._board = board
         self._gpio = gpio
         self._period_ns = period_us * 1000
@@ -53,8 +53,8 @@ class SyncSource:
         self._rise = board.alarm(self._pulse)
         self._fall = board.alarm(lambda: board.drive(gpio, False))
 
-    def select(self, bank: int) -> None:
-        self._bank = bank
+    def select(self, buffer: int) -> None:
+        self._buffer = buffer
         if not self._running:
             self._running = True
             self._rise.schedule(0)
@@ -66,17 +66,17 @@ class SyncSource:
     def _pulse(self) -> None:
         self.pulses_s.append(self._board.now_s)
         self._board.drive(self._gpio, True)
-        self._fall.schedule(_PULSE_NS[self._bank])
+        self._fall.schedule(_PULSE_NS[self._buffer])
         self._rise.schedule(self._period_ns)
 
 
 class SyncDecoder:
-    """Calls `changed` with the bank when the pulses change width, and with None when they stop."""
+    """Calls `changed` with the buffer when the pulses change width, and None when they stop."""
 
     def __init__(
         self, board: EmulatedBoard, gpio: int, period_us: int, changed: Callable[[int | None], None]
     ) -> None:
-        self.bank: int | None = None
+        self.buffer: int | None = None
         self._board = board
         self._changed = changed
         self._patience_ns = period_us * 1100
@@ -91,7 +91,7 @@ class SyncDecoder:
         else:
             self._report(int((self._board.now_s - self._rose_s) * 2e9 > sum(_PULSE_NS)))
 
-    def _report(self, bank: int | None) -> None:
-        if bank != self.bank:
-            self.bank = bank
-            self._changed(bank)
+    def _report(self, buffer: int | None) -> None:
+        if buffer != self.buffer:
+            self.buffer = buffer
+            self._changed(buffer)

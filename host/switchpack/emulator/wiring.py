@@ -32,11 +32,11 @@ def wire_sync(board: EmulatedBoard, gpio: int, line: SyncLine) -> SyncDecoder:
     """From now on, a mock's SYNC line does what this pin does."""
     line.stop()
 
-    def follow(bank: int | None) -> None:
-        if bank is None:
+    def follow(buffer: int | None) -> None:
+        if buffer is None:
             line.stop()
         else:
-            line.select(bank)
+            line.select(buffer)
 
     return SyncDecoder(board, gpio, line.period_us, follow)
 

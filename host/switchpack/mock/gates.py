@@ -15,16 +15,16 @@ class SyncLine:
 
     def __init__(self, clock: Clock, period_us: int, step_us: int) -> None:
         self.period_us = period_us
-        self.bank = 0
+        self.buffer = 0
         self.silent_since_us: int = 0  # the last pulse; NEVER while pulses come
         # A wait of one period is lost in a step of very many.
         self.prompt = period_us * _MANY_PERIODS <= step_us
         self._clock = clock
-        self._next_bank = 0
+        self._next_buffer = 0
         self._change_us = NEVER
 
-    def select(self, bank: int) -> None:
-        self._next_bank, self._change_us = bank, self.next_pulse_us()
+    def select(self, buffer: int) -> None:
+        self._next_buffer, self._change_us = buffer, self.next_pulse_us()
         self.update(self._clock.now_us)
 
     def stop(self) -> None:
@@ -39,7 +39,7 @@ class SyncLine:
 
     def update(self, now_us: int) -> None:
         if now_us >= self._change_us:
-            self.bank, self.silent_since_us, self._change_us = self._next_bank, NEVER, NEVER
+            self.buffer, self.silent_since_us, self._change_us = self._next_buffer, NEVER, NEVER
 
     def next_event_us(self, now_us: int) -> int:
         """When a commit or a timeout next changes the circuit."""
@@ -105,15 +105,15 @@ class Switch(_Guarded):
 class Gates(_Guarded):
     def __init__(self, sync: SyncLine, clock: Clock, lease_ms: int) -> None:
         super().__init__(sync, clock, lease_ms, halves=5)
-        self._banks: list[Sequence[int]] = [(), ()]
+        self._buffers: list[Sequence[int]] = [(), ()]
         self._first_pulse_us = 0
         self.misread: Callable[[], bool] | None = None
 
     def block(self) -> None:
         self._disarm()
 
-    def stage(self, bank: int, windows: Sequence[int]) -> None:
-        self._banks[bank] = windows
+    def stage(self, buffer: int, windows: Sequence[int]) -> None:
+        self._buffers[buffer] = windows
 
     def arm(self) -> None:
         if not self.armed:
@@ -121,18 +121,18 @@ class Gates(_Guarded):
         self._arm()
 
     def bypass(self) -> None:
-        self._banks = [(), ()]
+        self._buffers = [(), ()]
         self._first_pulse_us = 0
 
-    def bank(self) -> int:
+    def buffer(self) -> int:
         if self.cut_us != NEVER:
             return -1
-        return self._sync.bank ^ self.misread() if self.misread else self._sync.bank
+        return self._sync.buffer ^ self.misread() if self.misread else self._sync.buffer
 
     def playing(self, now_us: int) -> Sequence[int] | None:
         """The windows in force, or None while both gates are off."""
         if self.is_live(now_us) and now_us >= self._first_pulse_us:
-            return self._banks[self._sync.bank]
+            return self._buffers[self._sync.buffer]
         return None
 
 

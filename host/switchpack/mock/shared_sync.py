@@ -43,7 +43,7 @@ class SharedLine(SyncLine):
             driver.fall_silent(at_us)
             return
         driver.doing, driver.due_us = SENDING, at_us + 1000 * LEASE_MS
-        self.bank, self.silent_since_us = driver.bank, NEVER
+        self.buffer, self.silent_since_us = driver.buffer, NEVER
 
     def end(self, at_us: int) -> None:
         self._change_us = NEVER
@@ -56,7 +56,7 @@ class Driver:
     def __init__(self, line: SharedLine, gates: Gates) -> None:
         self.doing = SILENT
         self.due_us = NEVER  # when its listening or its lease ends
-        self.bank = 0
+        self.buffer = 0
         self._line = line
         self._gates = gates
         line.drivers.append(self)
@@ -73,11 +73,11 @@ class Driver:
     def state(self) -> int:
         return self.doing
 
-    def select(self, bank: int) -> None:
-        self.bank = bank
+    def select(self, buffer: int) -> None:
+        self.buffer = buffer
         self.renew()
         if self.doing == SENDING:
-            self._line.select(bank)
+            self._line.select(buffer)
 
     def renew(self) -> None:
         now_us = self._line.clock.now_us

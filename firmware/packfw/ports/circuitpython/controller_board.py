@@ -35,23 +35,23 @@ class Sync:
         )
         self._machine.run(programs.SET_PINS_0, _SET_PINDIRS_1)
         self._count = programs.generator_count(period_us)
-        self._bank: int | None = None
+        self._buffer: int | None = None
 
-    def select(self, bank: int) -> None:
+    def select(self, buffer: int) -> None:
         machine = self._machine
-        if self._bank is None:
+        if self._buffer is None:
             machine.rewind(self._count)
-        if bank != self._bank:
+        if buffer != self._buffer:
             while machine.queued() == _FIFO_WORDS:
                 pass
-            machine.put(bank)
+            machine.put(buffer)
             machine.start()
-            self._bank = bank
+            self._buffer = buffer
 
     def stop(self) -> None:
         self._machine.stop()
         self._machine.run(programs.SET_PINS_0)
-        self._bank = None
+        self._buffer = None
 
 
 class UsbLink:

@@ -35,7 +35,7 @@ class Gates:
         self.stage = self._pattern.stage
         self._listener = _listener(sync).sm
         self._heard = array("I", (0,))
-        self._bank = -1
+        self._buffer = -1
 
     def arm(self) -> None:
         if self._guard.armed:
@@ -43,7 +43,7 @@ class Gates:
             return
         self._guard.arm()
         self._listener.clear_rxfifo()  # what it heard while blocked is old
-        self._bank = -1
+        self._buffer = -1
         self._start_player()
 
     def bypass(self) -> None:
@@ -63,12 +63,12 @@ class Gates:
         self._guard.disarm()
         self._player.sm.stop_background_write()
 
-    def bank(self) -> int:
+    def buffer(self) -> int:
         listener = self._listener
         for _ in range(listener.in_waiting):
             listener.readinto(self._heard)
-            self._bank = self._heard[0]
-        return self._bank
+            self._buffer = self._heard[0]
+        return self._buffer
 
     def _start_player(self) -> None:
         self._player.rewind(self._pattern.dead_count)

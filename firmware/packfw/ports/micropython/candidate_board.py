@@ -57,8 +57,8 @@ class SharedSync:
             self._state = SILENT
         return self._state
 
-    def select(self, bank: int) -> None:
-        self._word = self._word & ~1 | bank
+    def select(self, buffer: int) -> None:
+        self._word = self._word & ~1 | buffer
         if self._state and self._machine.tx_fifo() < _FIFO_WORDS:
             self._machine.put(self._word)
 

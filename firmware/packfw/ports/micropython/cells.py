@@ -105,6 +105,14 @@ class _Guard(pio.Guard):
         self._program = pio.assemble(layout_programs.GROUP_GUARD, out_init=(pio.LOW,) * 2 * cells)
         self._bases = {"out_base": self._pins[0], "jmp_pin": sync}
 
+    def pins_of(self, number: int) -> list[Pin]:
+        return self._pins[2 * number : 2 * number + 2]
+
+    def arm(self, level: int = 0) -> None:
+        if not self.armed:
+            self._machine.exec(layout_programs.SET_IRQ_4)  # or a player would start at once
+        super().arm(level)
+
     def dropped(self) -> bool:
         return self.armed and mem32[self._instruction] == layout_programs.GROUP_OFF
 
@@ -116,14 +124,11 @@ class _Share:
         self.armed = False
         self._guard = guard
         self._bit = 1 << number
-        self._pins = guard._pins[2 * number : 2 * number + 2]
+        self._pins = guard.pins_of(number)
 
     def arm(self) -> None:
-        guard = self._guard
-        if not guard.armed:
-            guard._machine.exec(layout_programs.SET_IRQ_4)  # or a player would start at once
-        guard.arm()
-        guard.users |= self._bit
+        self._guard.arm()
+        self._guard.users |= self._bit
         self.armed = True
 
     def cut(self) -> None:
@@ -157,25 +162,25 @@ class _Listener:
         return self._taps[-1]
 
     def drain(self) -> None:
-        machine, bank = self._machine, -1
+        machine, buffer = self._machine, -1
         for _ in range(machine.rx_fifo()):
-            bank = machine.get()
-        if bank >= 0:
+            buffer = machine.get()
+        if buffer >= 0:
             for tap in self._taps:
-                tap.bank = bank
+                tap.buffer = buffer
 
 
 class _Tap:
     """Reads like the listener's state machine, with a queue of one."""
 
     def __init__(self, listener: _Listener) -> None:
-        self.bank = -1
+        self.buffer = -1
         self._listener = listener
 
     def rx_fifo(self) -> int:
         self._listener.drain()
-        return int(self.bank >= 0)
+        return int(self.buffer >= 0)
 
     def get(self) -> int:
-        bank, self.bank = self.bank, -1
-        return bank
+        buffer, self.buffer = self.buffer, -1
+        return buffer

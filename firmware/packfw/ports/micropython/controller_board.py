@@ -37,12 +37,12 @@ class Sync:
         self._count = programs.generator_count(period_us)
         self._machine = rp2.StateMachine(pio.SECOND_BLOCK_SM - index)
 
-    def select(self, bank: int) -> None:
+    def select(self, buffer: int) -> None:
         machine, pin = self._machine, self._pin
         if not machine.active():
             machine.init(_GENERATOR, freq=programs.CLOCK_HZ, set_base=pin, out_base=pin)
             pio.load_isr(machine, self._count)
-        machine.put(bank)
+        machine.put(buffer)
         machine.active(1)
 
     def stop(self) -> None:

@@ -44,14 +44,14 @@ class Gates:
         self._channels: tuple[Any, Any] = (rp2.DMA(), rp2.DMA())
 
         self._player = rp2.StateMachine(self._number)
-        self._bank = -1
+        self._buffer = -1
 
     def arm(self) -> None:
         starting = not self._guard.armed
         self._guard.arm()
         if starting:
-            self.bank()  # what the listener heard while blocked is old
-            self._bank = -1
+            self.buffer()  # what the listener heard while blocked is old
+            self._buffer = -1
             self._start_player()
 
     def bypass(self) -> None:
@@ -68,11 +68,11 @@ class Gates:
         self._guard.disarm()
         self._stop_player()
 
-    def bank(self) -> int:
+    def buffer(self) -> int:
         listener = self._listener
         for _ in range(listener.rx_fifo()):
-            self._bank = listener.get()
-        return self._bank
+            self._buffer = listener.get()
+        return self._buffer
 
     def _start_player(self) -> None:
         self._player.init(self._program, freq=programs.CLOCK_HZ, **self._pins)

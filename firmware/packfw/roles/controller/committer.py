@@ -18,12 +18,12 @@ class Committer:
         self._sync = board.sync
         self._peers = peers
         self._plan = plan
-        self._bank = self._flags = 0
+        self._buffer = self._flags = 0
         self._committed_ms: int | None = None
         self.resume()
 
     def is_waiting(self) -> bool:
-        """Until a period has begun on the last commit, the other bank is still playing."""
+        """Until a period has begun on the last commit, the other buffer is still playing."""
         committed_ms = self._committed_ms
         if committed_ms is not None and elapsed(self._clock.ms(), committed_ms) >= self.period_ms:
             self._committed_ms = None
@@ -31,12 +31,12 @@ class Committer:
 
     def commit(self, flags: int) -> bool:
         """All modules change in one period; or none does, because one did not acknowledge."""
-        flags |= self._bank ^ 1
+        flags |= self._buffer ^ 1
         if not self._peers.send_plan(flags, self._plan):
             return False
         self._flags = flags
-        self._bank ^= 1
-        self._sync.select(self._bank)
+        self._buffer ^= 1
+        self._sync.select(self._buffer)
         self._committed_ms = self._clock.ms()
         return True
 
@@ -48,4 +48,4 @@ class Committer:
         self._sync.stop()
 
     def resume(self) -> None:
-        self._sync.select(self._bank)
+        self._sync.select(self._buffer)

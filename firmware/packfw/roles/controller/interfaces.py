@@ -12,8 +12,8 @@ from packfw.interfaces import Board, Buffer, Status
 
 
 class Sync(Protocol):
-    def select(self, bank: int, /) -> None:
-        """From the next period on, send the pulse width of this bank."""
+    def select(self, buffer: int, /) -> None:
+        """From the next period on, send the pulse width of this buffer."""
 
     def stop(self) -> None: ...
 

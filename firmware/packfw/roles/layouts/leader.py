@@ -153,11 +153,11 @@ class _LentBoard:
     def renew(self) -> None:
         self._line.renew()
 
-    def select(self, bank: int) -> None:
+    def select(self, buffer: int) -> None:
         if self._paused_ms is not None and self.holds():
             self._paused_ms = None
             self._line.claim(self._listen_ms)
-        self._line.select(bank)
+        self._line.select(buffer)
 
     def stop(self) -> None:
         if self._paused_ms is None and self.holds():

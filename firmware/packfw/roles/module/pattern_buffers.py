@@ -1,4 +1,4 @@
-"""Keeps a module's two pattern banks in step with the controller's commits."""
+"""Keeps a module's two pattern buffers in step with the controller's commits."""
 
 from packfw.ticks import elapsed
 
@@ -10,35 +10,35 @@ _STEADY_MS = 5  # one misread pulse is not a commit
 
 
 class PatternBuffers:
-    """A commit changes SYNC's pulse width, and the gates change bank with no help from here.
+    """A commit changes SYNC's pulse width, and the gates change buffer with no help from here.
 
-    Afterwards both banks get the committed pattern, so a misread pulse changes nothing.
+    Afterwards both buffers get the committed pattern, so a misread pulse changes nothing.
     """
 
     def __init__(self, gates: "Gates") -> None:
         self.windows: tuple[int, ...] = ()
-        self.flickers = 0  # changes of bank that did not last
+        self.flickers = 0  # changes of buffer that did not last
         self._gates = gates
         self._live = -1
         self._staged: tuple[int, ...] | None = None
         self._changed_ms: int | None = None
 
-    def start(self, bank: int, windows: tuple[int, ...], at_once: bool) -> None:
+    def start(self, buffer: int, windows: tuple[int, ...], at_once: bool) -> None:
         """Begin from blocked. Until the commit the cell is bypassed, unless `at_once`."""
         self.windows = windows if at_once else ()
-        self._live = bank ^ 1
+        self._live = buffer ^ 1
         self._changed_ms = None
         self._gates.stage(self._live, self.windows)
         self._staged = windows
-        self._gates.stage(bank, windows)
+        self._gates.stage(buffer, windows)
 
-    def stage(self, bank: int, windows: tuple[int, ...]) -> None:
-        if bank == self._live:
+    def stage(self, buffer: int, windows: tuple[int, ...]) -> None:
+        if buffer == self._live:
             if windows == self.windows and self._staged is None:
                 return  # the controller repeats a plan while it waits out a slow period
             self._commit()  # the controller has moved on, so the last commit has happened
         if windows != (self.windows if self._staged is None else self._staged):
-            self._gates.stage(bank, windows)
+            self._gates.stage(buffer, windows)
         self._staged = windows
 
     def is_empty(self) -> bool:
@@ -46,7 +46,7 @@ class PatternBuffers:
 
     def follow(self, now_ms: int) -> bool:
         """False if the pack has committed a schedule that this module never received."""
-        if self._gates.bank() != self._live ^ 1:
+        if self._gates.buffer() != self._live ^ 1:
             if self._changed_ms is not None:
                 self.flickers += 1
                 self._changed_ms = None

@@ -162,9 +162,9 @@ class Module(Target):
             self._protect()
             return
         if self.state == frames.ON:
-            self._buffers.stage(flags & frames.BANK, windows)
+            self._buffers.stage(flags & frames.BUFFER, windows)
         else:
-            self._buffers.start(flags & frames.BANK, windows, bool(flags & frames.AT_ONCE))
+            self._buffers.start(flags & frames.BUFFER, windows, bool(flags & frames.AT_ONCE))
             self.state = frames.ON
         self._gates.arm()
 
