@@ -103,7 +103,7 @@ def test_the_loader_ends_a_trial(conduct, back_within_s):
 
 
 @pytest.fixture(scope="module")
-def relayed():
+def proxying():
     """An emulated controller that has passed an update on to mock boards.
 
     In emulated time: behind a pty, the host repeats long requests faster than it can read them.
@@ -117,15 +117,15 @@ def relayed():
     return rig
 
 
-def test_a_controller_passes_on_an_update_and_addresses_no_deaf_board(relayed):
-    module = relayed.world.modules[0]
+def test_a_controller_passes_on_an_update_and_addresses_no_deaf_board(proxying):
+    module = proxying.world.modules[0]
     assert json.loads(module.flash.files["settings.json"])["capacity_mah"] == 2800
     assert not module.role.on_trial and not module.slots.addressed_while_deaf
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pty")
-def test_the_command_then_flashes_the_controller_and_the_pack_starts(relayed, tmp_path):
-    rig = relayed
+def test_the_command_then_flashes_the_controller_and_the_pack_starts(proxying, tmp_path):
+    rig = proxying
     (tmp_path / "new.toml").write_text(NEW.text)
     with serial_port(rig.board) as port:
         for arguments in (["flash", tmp_path / "new.toml", "--via-controller"], ["start"]):

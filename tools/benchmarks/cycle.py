@@ -31,7 +31,7 @@ PROFILED = (
     "control.protection.cross_check.CrossCheck.watch",
     "control.scheduling.dc_strategy.DcStrategy.plan",
     "roles.controller.peers.Peers.send_plan",
-    "control.scheduling.dc_strategy.DcStrategy.settle",
+    "control.scheduling.dc_strategy.DcStrategy.advertise",
     "roles.controller.peers.Peers.send",
     "roles.controller.string.String.sample",
     "roles.controller.host_link.HostLink.send_sample",

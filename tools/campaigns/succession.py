@@ -50,7 +50,7 @@ class Watch:
         assert isinstance(world.controller, Leadership) and isinstance(world.sync, SharedLine)
         self.judge = Judge(world)
         self.leadership, self.line = world.controller, world.sync
-        self.terms: list[object] = []  # in the order of their first cycles
+        self.leaders: list[object] = []  # in the order of their first cycles
         self.led_s: list[float] = []
         self.was_safe = False  # since the death: the output open, and every bridge blocked
         self.restarted = False
@@ -62,8 +62,8 @@ class Watch:
         leaders = self.leadership.leaders()
         self.require(len(leaders) <= 1, "two leaders")
         self.require(not self.line.clashes and len(self.line.senders()) <= 1, "two sources of SYNC")
-        if cycled and leaders and leaders[0].candidate.leader not in self.terms:
-            self.terms.append(leaders[0].candidate.leader)
+        if cycled and leaders and leaders[0].candidate.leader not in self.leaders:
+            self.leaders.append(leaders[0].candidate.leader)
             self.led_s.append(world.time_s)
         if world.circuit.closed:
             self.restarted |= self.was_safe
@@ -104,7 +104,7 @@ def run(seed: int) -> Outcome:
 
     led_s = watch.led_s[1] - died_s if len(watch.led_s) > 1 else None
     watch.require(led_s is not None and led_s <= WITHIN_S, f"no successor within {WITHIN_S:g} s")
-    watch.require(len(watch.terms) == 2, f"{len(watch.terms) - 1} successors")
+    watch.require(len(watch.leaders) == 2, f"{len(watch.leaders) - 1} successors")
     watch.require(len(watch.leadership.leaders()) == 1, "nobody leads in the end")
     watch.require(watch.was_safe, "never in the safe state")
     allowed = was == "running" and world.pack.table.layout.restart

@@ -86,7 +86,7 @@ def test_a_warm_cell_leaves_before_it_trips_and_returns_when_cool():
 def test_a_module_bypasses_itself_whatever_the_controller_sends():
     world, pack = running()
     # The controller goes on scheduling every cell.
-    world.controller.role.pack.control._survey = lambda *_: None
+    world.controller.role.pack.stages._survey = lambda *_: None
     world.cells[1].temperature_c = world.cells[1].ambient_c = 70
     pack.wait(4)
     sample = pack.status()

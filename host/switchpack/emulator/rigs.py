@@ -172,7 +172,7 @@ class EmulatedLine:
 
     def write(self, data: bytes) -> None:
         replies = self.rig.world.controller.usb.to_host
-        self.rig.world.backstage.receive(data)
+        self.rig.world.services.receive(data)
         if replies:  # it was for the mock
             self._lines.extend(bytes(replies).splitlines())
             replies.clear()

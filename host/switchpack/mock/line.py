@@ -29,7 +29,7 @@ class MockLine:
         return self._epoch_s + self.world.time_s
 
     def write(self, data: bytes) -> None:
-        self.world.backstage.receive(data)
+        self.world.services.receive(data)
         if self.world.controller.running:
             self.world.controller.role.step()
 

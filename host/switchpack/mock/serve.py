@@ -112,7 +112,7 @@ class Server:
     def _pass_on(self, lines: list[bytes]) -> None:
         """Whole lines only, so that two clients' requests cannot interleave."""
         for line in lines:
-            self.world.backstage.receive(line + b"\n")
+            self.world.services.receive(line + b"\n")
 
     def _send(self) -> None:
         """Whoever is not reading loses data, as on a real port."""

@@ -23,7 +23,7 @@ class MockServices:
 
     def __init__(self, world: Parts, defects: Defects) -> None:
         self.instruments = Instruments(world, defects)
-        self.services: dict[str, Callable[[Message], Message]] = {
+        self.by_name: dict[str, Callable[[Message], Message]] = {
             "defects": self._list,
             "plant": self._plant,
             "mend": self._mend,
@@ -48,7 +48,7 @@ class MockServices:
     def _answer(self, body: bytes) -> Message:
         try:
             request = json.loads(body)
-            return self.services[request["service"]](request)
+            return self.by_name[request["service"]](request)
         except InputError as error:
             return {"error": "bad_input", "message": str(error)}
         except (ValueError, KeyError, TypeError):

@@ -106,7 +106,7 @@ class World:
         self.wire_bus()
         self.controller.boot()
         self.defects = Defects(self)
-        self.backstage = MockServices(self, self.defects)
+        self.services = MockServices(self, self.defects)
 
     def wire_bus(self) -> None:
         """Put each board at the address that its firmware has taken."""

@@ -18,7 +18,7 @@ def rig():
 
 
 def switched_on(world):
-    instruments = world.backstage.instruments
+    instruments = world.services.instruments
     return [name for name in ("load", "supply") if getattr(instruments, name).on]
 
 
@@ -42,7 +42,7 @@ def test_the_load_draws_and_every_meter_agrees_with_the_truth(rig):
 
 def test_load_and_supply_are_never_on_together(rig, monkeypatch):
     world, pack, bench = rig
-    services, seen = world.backstage.services, []
+    services, seen = world.services.by_name, []
     scpi = services["scpi"]
     monkeypatch.setitem(services, "scpi", lambda r: (scpi(r), seen.append(switched_on(world)))[0])
     bench.load.set_current(1)
@@ -70,7 +70,7 @@ def test_a_setting_past_a_limit_is_never_sent(rig, order, cause):
     world, _, bench = rig
     with pytest.raises(InputError, match=cause):
         order(bench)
-    instruments = world.backstage.instruments
+    instruments = world.services.instruments
     assert not any([*instruments.load.levels.values(), *instruments.supply.levels.values()])
     assert not switched_on(world)
 
@@ -79,7 +79,7 @@ def test_a_setting_past_a_limit_is_never_sent(rig, order, cause):
 def test_all_is_off_on_opening_and_on_any_exit_and_the_packs_own_load_returns(error):
     world, pack = connect()
     own = world.circuit.load
-    world.backstage.instruments.supply.on = True
+    world.services.instruments.supply.on = True
     with pytest.raises(error), open_bench(pack) as bench:
         assert not switched_on(world)
         pack.start()
@@ -92,7 +92,7 @@ def test_all_is_off_on_opening_and_on_any_exit_and_the_packs_own_load_returns(er
 
 def test_a_supply_that_stays_on_is_reported_and_the_load_still_goes_off(monkeypatch):
     world, pack = connect()
-    supply = world.backstage.instruments.supply
+    supply = world.services.instruments.supply
     with pytest.raises(InstrumentError, match=r"supply .* by hand"), open_bench(pack) as bench:
         bench.load.set_current(1)
         supply.on = True
@@ -104,13 +104,13 @@ def test_ctrl_c_in_the_middle_of_switching_off_still_switches_off(monkeypatch):
     world, pack = connect()
     bench = open_bench(pack)
     bench.supply.set(12, 1)
-    scpi = world.backstage.services["scpi"]
+    scpi = world.services.by_name["scpi"]
 
     def interrupted(request):
-        world.backstage.services["scpi"] = scpi
+        world.services.by_name["scpi"] = scpi
         raise KeyboardInterrupt
 
-    world.backstage.services["scpi"] = interrupted
+    world.services.by_name["scpi"] = interrupted
     with pytest.raises(KeyboardInterrupt):
         bench.close()
     assert not switched_on(world)
@@ -118,7 +118,7 @@ def test_ctrl_c_in_the_middle_of_switching_off_still_switches_off(monkeypatch):
 
 def test_an_instruments_refusal_is_quoted_and_leaves_it_off(rig, monkeypatch):
     world, _, bench = rig
-    monkeypatch.setattr(world.backstage.instruments.load, "RATINGS", {"CURR": 4.0})
+    monkeypatch.setattr(world.services.instruments.load, "RATINGS", {"CURR": 4.0})
     bench.load.set_current(1)
     with pytest.raises(InstrumentError, match=r"refused ':SOUR:CURR:LEV:IMM 5.000': -222"):
         bench.load.set_current(5)
@@ -127,7 +127,7 @@ def test_an_instruments_refusal_is_quoted_and_leaves_it_off(rig, monkeypatch):
 
 def test_a_silent_or_overdriven_meter_gives_no_reading(rig):
     world, pack, bench = rig
-    terminals, _, second = (bus.devices[0x40] for bus in world.backstage.instruments.meters[:3])
+    terminals, _, second = (bus.devices[0x40] for bus in world.services.instruments.meters[:3])
     second.silent = True
     with pytest.raises(InstrumentError, match=r"cell 2 .* did not answer"):
         bench.meter.cell_v(2)
@@ -155,7 +155,7 @@ def test_a_short_outlasts_opening_the_bench_and_the_load_works_once_it_is_mended
 
 def test_a_load_stuck_in_a_program_of_its_own_is_refused():
     world, pack = connect()
-    world.backstage.instruments.load.program = "LIST"
+    world.services.instruments.load.program = "LIST"
     with pytest.raises(InstrumentError, match="stays in its LIST mode"):
         open_bench(pack)
 

@@ -79,7 +79,7 @@ def test_a_file_for_another_pack_is_refused(bench_file):
 
 def test_a_load_on_a_socket_with_a_command_of_the_users(bench_file, listen):
     world, pack = connect()
-    load, heard = world.backstage.instruments.load, []
+    load, heard = world.services.instruments.load, []
     resource = listen(lambda text: (heard.append(text), load.handle(text))[1])
     file = bench_file(f'{LIMITS}[load]\n{resource}commands.set_current = "CURR {{value}}"')
     with open_bench(pack, file) as bench:
@@ -118,7 +118,7 @@ def test_a_supply_that_fails_on_opening_does_not_leave_the_load_on(
     bench_file, listen, reply, cause
 ):
     world, pack = connect()
-    load = world.backstage.instruments.load
+    load = world.services.instruments.load
     load.on = True
     supply = listen(lambda text: reply if "?" in text else None)
     file = bench_file(f"{LIMITS}[supply]\n{supply}timeout_s = 0.5\n[load]\n{listen(load.handle)}")
@@ -129,7 +129,7 @@ def test_a_supply_that_fails_on_opening_does_not_leave_the_load_on(
 
 def test_the_meter_uses_the_files_shunt_and_gains(bench_file, monkeypatch):
     world, pack = connect()
-    bus = BusioAdapter(world.backstage.instruments.meters[0])
+    bus = BusioAdapter(world.services.instruments.meters[0])
     monkeypatch.setattr("switchpack.bench.assembly.blinka_i2c", lambda: bus)
     text = "[[meter.ina219]]\nterminals = true\nshunt_ohm = 0.005\ndivider = 2\n"
     with open_bench(pack, bench_file(text + "voltage_gain = 1.01\ncurrent_gain = 0.98")) as bench:

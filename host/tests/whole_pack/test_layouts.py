@@ -103,7 +103,7 @@ def test_the_guide_asks_only_for_the_boards_that_there_are():
 @pytest.mark.parametrize(("role", "cell"), [("module", 1), ("output", None), ("controller", None)])
 def test_an_ordinary_board_holds_nothing_of_the_other_layouts(role, cell):
     files = bundle.slot_files(make_pack(), role, cell, load_board_profile("pico"))
-    assert not re.search("sharing|paged|candidate|term\\.|note|layout|cells", " ".join(files))
+    assert not re.search("paged|candidate|handover|layout|cells", " ".join(files))
 
 
 def test_a_board_that_the_layout_lacks_or_that_cannot_serve_is_refused():

@@ -4,6 +4,7 @@ from math import pi, sqrt
 import numpy as np
 import pytest
 
+from packfw.control.current import DISCHARGE
 from packs import connect, make_pack, pack_text, run, running
 from switchpack import InputError, PackError, load_example, simulate
 from switchpack.analysis import waves
@@ -188,6 +189,29 @@ def test_a_source_on_the_terminals_is_never_switched_onto_a_waveform():
     with pytest.raises(PackError, match="terminals are live"):
         pack.set_wave("ac", 9)
     assert min(lowest) > 10 and not world.circuit.closed
+
+
+def test_terminals_that_come_up_just_as_it_closes_only_delay_the_start(monkeypatch):
+    world, pack = connect(EIGHT, output={"mode": "ac", "rms_v": 9.0, "frequency_hz": 50})
+    world.run(3)
+    load, output = world.circuit.load, world.output.role
+    obey = output.obey
+
+    def with_a_source_first(*frame):
+        monkeypatch.undo()
+        world.circuit.load = Supply(9.0, 1.0)
+        output._terminal.latest_mv = 3000
+        return obey(*frame)
+
+    monkeypatch.setattr(output, "obey", with_a_source_first)
+    world.controller.role.pack.start(DISCHARGE, 0)
+    while world.circuit.load is load:
+        world.step()
+    world.run(2)
+    assert not world.circuit.closed
+    world.circuit.load = load
+    pack.wait(5)
+    assert pack.status().state == "running" and not pack.history()
 
 
 @pytest.mark.parametrize(("mode", "reason"), [("ac", "tripped"), ("rectified", "terminals_live")])

@@ -1,6 +1,7 @@
 """The permissions: whether each cell may discharge and may charge, and how hard the string may.
 
 They are worked out here alone, for every mode and layout. No later stage can widen them.
+Only a probe does without them, since the output is open and no current flows.
 """
 
 from packfw.control.current import CHARGE, DISCHARGE

@@ -11,6 +11,9 @@ class Spread:
         self.highest_mv = 0
         self.offset_mv = 0  # what the string adds to the sum of its inserted cells
 
+    def set_offset(self, mv: int) -> None:
+        self.offset_mv = mv
+
     def low(self, count: int) -> int:
         """No `count` of the cells give less than this."""
         rest = (self.cells - count) * self.highest_mv

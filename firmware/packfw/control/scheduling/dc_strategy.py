@@ -79,7 +79,7 @@ class DcStrategy:
     def plan(self, settled: bool, output: "Status", running: bool) -> str:
         readings, lineup, plan, goal = self._readings, self._lineup, self._plan, self._goal
         spread = lineup.spread
-        spread.offset_mv = self._error_mv - readings.drop_mv
+        spread.set_offset(self._error_mv - readings.drop_mv)
         plan.short = True
         if not spread.cells:
             return lineup.shortage()
@@ -106,7 +106,7 @@ class DcStrategy:
     def finish(self) -> bool:
         return True
 
-    def settle(self) -> tuple[int, int, int, int]:
+    def advertise(self) -> tuple[int, int, int, int]:
         """An inserted cell carries the whole current, so the weakest in use sets the limit."""
         readings, lineup, plan = self._readings, self._lineup, self._plan
         spread, count = lineup.spread, -(-plan.total_ticks // TICKS)

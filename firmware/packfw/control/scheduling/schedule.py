@@ -46,6 +46,7 @@ def chain(duty: list[int], ticks: int, shift: list[int]) -> None:
         start = (start + duty[i]) % ticks
 
 
+# @micropython.native
 def spread(duty: list[int], ticks: int, shift: list[int]) -> None:
     """Start the windows at even steps. Only the mean count is then right."""
     cells = len(duty)
@@ -53,6 +54,7 @@ def spread(duty: list[int], ticks: int, shift: list[int]) -> None:
         shift[i] = i * ticks // cells
 
 
+# @micropython.native
 def covers(duty: list[int], ticks: int, shift: list[int]) -> bool:
     """Whether some cell is inserted at every tick. Shifts must be in rising order."""
     cells = len(duty)

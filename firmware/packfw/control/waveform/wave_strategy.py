@@ -21,7 +21,6 @@ from packfw.wire.frames import (
     TERMINAL,
     UNKNOWN,
 )
-from packfw.wire.telemetry import AC
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -41,13 +40,13 @@ _SMOOTHING = 8
 
 class WaveStrategy:
     plans_ahead = True
+    _goal: Waveform  # from the first aim()
 
     def __init__(
         self, settings: "Settings", readings: "Readings", lineup: "Lineup", plan: "Plan"
     ) -> None:
         check_ranges(settings, _RANGES)
         self.search: Search | None = None  # the one under way
-        self._goal = Waveform(AC, Shape(), 0, 0, True)
         self._found: Search | None = None
         self._played: Search | None = None
         self._readings = readings
@@ -61,8 +60,9 @@ class WaveStrategy:
 
     def aim(self, goal: "Goal") -> None:
         assert isinstance(goal, Waveform)
-        if goal is not self._goal:
-            self._goal, self.search = goal, None
+        if self.search is not None and goal is not self._goal:
+            self.search = None
+        self._goal = goal
 
     def reset(self) -> None:
         self._played = self.search = self._found = None
@@ -142,7 +142,7 @@ class WaveStrategy:
             plan.windows, plan.total_ticks = found.windows, sum(found.duty)
         return self._played is not None
 
-    def settle(self) -> tuple[int, int, int, int]:
+    def advertise(self) -> tuple[int, int, int, int]:
         goal, peak_ma = self._goal, self._lineup.rated_limits_ma()[0]
         rms_ma = peak_ma * goal.shape.rms // FULL
         return peak_ma, 0, goal.string_mv // 20 * rms_ma // 50, 0

@@ -137,8 +137,8 @@ class Bank:
     def sample(self, stamp: tuple[int, ...]) -> bytearray:
         limits, stage = telemetry.NO_LIMITS, 0
         if self.state == RUNNING and self._direction == CHARGE:
-            in_ma = min(string.control.limits[1] for string in self.strings)
-            total_mv = sum(string.control.readings.string_mv for string in self.strings)
+            in_ma = min(string.stages.limits[1] for string in self.strings)
+            total_mv = sum(string.stages.readings.string_mv for string in self.strings)
             limits, stage = (0, in_ma, 0, in_ma * total_mv // 1000), telemetry.SERIES
         elif self.state == RUNNING:
             limits, stage = self._paralleling.limits(), telemetry.PARALLEL

@@ -83,7 +83,7 @@ class Commands:
         return {"history": self._journal.history}
 
     def imbalance(self, request: "Message") -> "Message":
-        return self._strings[self._string_of(request)].control.balancer.report()
+        return self._strings[self._string_of(request)].stages.balancer.report()
 
     def pack_file(self, request: "Message") -> "Message":
         offset = _number(request["offset"], 0, 1 << 20)

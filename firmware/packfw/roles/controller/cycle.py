@@ -33,7 +33,7 @@ _ATTEMPTS = 3
 
 
 class Cycle:
-    """Holds a string's stages. Each writes only its own fields, and any may be read."""
+    """Holds a string's stages. Any may be read, and none writes another's fields."""
 
     def __init__(
         self,
@@ -226,7 +226,7 @@ class Cycle:
             flags = frames.CHARGING if self.readings.direction == CHARGE else 0
             if not self.committer.commit(flags if closed else flags | frames.AT_ONCE):
                 return False
-            self.limits = self.strategy.settle()
+            self.limits = self.strategy.advertise()
         return True
 
     def _call_up_reserves(self) -> None:

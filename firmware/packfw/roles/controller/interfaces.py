@@ -81,8 +81,8 @@ class Strategy(Protocol):
     def finish(self) -> bool:
         """Bring the Plan up to date. False if there is none to commit yet."""
 
-    def settle(self) -> tuple[int, int, int, int]:
-        """The plan is in force. Returns its discharge and charge limits in mA, then in mW."""
+    def advertise(self) -> tuple[int, int, int, int]:
+        """Once a plan is committed: its discharge and charge limits in mA, then in mW."""
 
 
 class Pack(Protocol):

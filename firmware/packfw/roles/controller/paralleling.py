@@ -21,7 +21,7 @@ _VOLTAGE_DOUBT = 0.002
 class _Member:
     def __init__(self, number: int, string: "String", settings: "Settings") -> None:
         self.number = number
-        self.string, self.control, self.statuses = string, string.control, string.peers.statuses
+        self.string, self.stages, self.statuses = string, string.stages, string.peers.statuses
         self.conventional: int = settings["conventional"]
         self.goal = Emf()
         self.whole = AllCells(string.cells, string.cells)  # the goal of a conventional one
@@ -37,11 +37,11 @@ class _Member:
         if output[frames.USABLE]:
             # By the modules' word: the output's own reading of a chopped string is too noisy.
             # That is from the last cycle, and so goes with the last cycle's current.
-            self.mv = self.control.readings.string_mv + self.ma * self.mohm // 1000
+            self.mv = self.stages.readings.string_mv + self.ma * self.mohm // 1000
             self.ma = output[frames.CURRENT]
             self.rail_mv, self.mohm = (
                 output[frames.TERMINAL],
-                max(1, self.control.readings.string_mohm),
+                max(1, self.stages.readings.string_mohm),
             )
         return bool(self.mohm)
 
@@ -54,8 +54,8 @@ class _Member:
         return [status[field] for status in known]
 
     def aim(self, mv: int) -> None:
-        reach_mv = self.control.lineup.reach_mv
-        self.goal.mv = min(mv, reach_mv - reach_mv // 200) if self.control.plan.total_ticks else mv
+        reach_mv = self.stages.lineup.reach_mv
+        self.goal.mv = min(mv, reach_mv - reach_mv // 200) if self.stages.plan.total_ticks else mv
         self.string.steer(self.goal)
 
 
@@ -126,7 +126,7 @@ class Paralleling:
             most_ma = float(0xFFFF)
             for member, weight in zip(joined, weights):
                 share = max(1 / member.mohm / siemens, weight / sum(weights))
-                most_ma = min(most_ma, member.control.limits[way] / share)
+                most_ma = min(most_ma, member.stages.limits[way] / share)
             limits.append(int(most_ma))
         rail_mv = joined[0].rail_mv
         out_mv = max(0, rail_mv - int((limits[0] - sum(m.ma for m in joined)) / siemens / 1000))
@@ -196,7 +196,7 @@ class Paralleling:
         for member in joined:
             held = sum(member.cells(frames.CHARGE))
             mah = held if discharging else sum(member.cells(frames.CAPACITY)) - held
-            weights.append(max(1, mah * (member.control.plan.cell_mv // 100) // 100))
+            weights.append(max(1, mah * (member.stages.plan.cell_mv // 100) // 100))
         return weights
 
     def _share(self, joined: list[_Member]) -> None:
@@ -214,7 +214,7 @@ class Paralleling:
         for member, weight in zip(joined, weights):
             if member.conventional:
                 continue
-            out_ma, in_ma = member.control.limits[:2]
+            out_ma, in_ma = member.stages.limits[:2]
             wanted_ma = max(-in_ma, min(round(total_ma * (weight / sum(weights))), out_ma))
             step_mv = (wanted_ma - member.ma) * member.mohm // 1000 + common_mv
             drop_mv = member.ma * member.mohm // 1000

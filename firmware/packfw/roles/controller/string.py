@@ -35,14 +35,14 @@ class String:
         self._sample = bytearray(self._layout.size)
         self.peers = peers = Peers(board, settings, self._sample)
         self._roll = RollCall(peers, events)
-        self.control = Cycle(board, settings, peers, self._roll, events, self.stop)
+        self.stages = Cycle(board, settings, peers, self._roll, events, self.stop)
         self.reason, self.reason_cell = events.latched
         self.state = FAULT if self.reason else STOPPED
         self.switches = frames.TOP  # what the output is to close; 0 keeps the string waiting
         self.ready = False  # its voltage has been checked, and it may close
         self._clock = board.clock
         self._events = events
-        self._period_ms = self.control.committer.period_ms
+        self._period_ms = self.stages.committer.period_ms
         self._patience_ms = 2000 + 4 * (settings["slowest_ms"] + self._period_ms)
         self._entered_ms = self._heard_ms = self._saved_ms = board.clock.ms()
         self._hold_ms = 0
@@ -55,7 +55,7 @@ class String:
             self.stop("host_lost")
         output = self.peers.statuses[0]
         if output is not None and output[frames.USABLE]:
-            self.control.learn(output, self.state == RUNNING)
+            self.stages.learn(output, self.state == RUNNING)
         if self.state == RUNNING:
             self._run()
         elif self.state == STARTING:
@@ -70,15 +70,15 @@ class String:
             self._roll.do_without(0)
 
     def think(self, spare_ms: int) -> None:
-        self.control.think(spare_ms)
+        self.stages.think(spare_ms)
 
     def start(self, direction: int, hold_ms: int, managed: bool = False) -> str:
-        if self.control.asked.mode and direction == CHARGE:
+        if self.stages.asked.mode and direction == CHARGE:
             return "not_dc"
         if self.state in (FAULT, STOPPING, PROBING) or (managed and self.state != STOPPED):
             return STATES[self.state]
         if managed:
-            self.control.manage_charge()
+            self.stages.manage_charge()
         self._begin(STARTING, direction, hold_ms)
         return ""
 
@@ -101,7 +101,7 @@ class String:
             if opened or not self._closed:
                 self._finish_stop()
             else:
-                self.control.committer.silence()  # the output's PIO opens it, then modules block
+                self.stages.committer.silence()  # the output's PIO opens it, then modules block
 
     def clear(self) -> str:
         if self.state not in (STOPPED, FAULT):
@@ -114,25 +114,25 @@ class String:
         return ""
 
     def goal(self) -> "Goal":
-        return self.control.asked
+        return self.stages.asked
 
     def set_goal(self, goal: "Goal") -> str:
         """Between DC and a waveform the output opens, so that the terminals can be checked."""
-        if goal.mode and self.control.charger:
+        if goal.mode and self.stages.charger:
             return STATES[self.state]
         if bool(goal.mode) != bool(self.goal().mode) and self.state in (STARTING, RUNNING):
             self._start_again()
-        self.control.ask(goal)
+        self.stages.ask(goal)
         return ""
 
     def exclude(self, cells: list[int]) -> None:
-        self.control.permissions.exclude(cells)
+        self.stages.permissions.exclude(cells)
 
     def excluded(self) -> list[int]:
-        return self.control.permissions.excluded
+        return self.stages.permissions.excluded
 
     def supply(self) -> tuple[int, int]:
-        charger = self.control.charger
+        charger = self.stages.charger
         return charger.supply if charger and self.state == RUNNING else (0, 0)
 
     def is_quiet(self) -> bool:
@@ -142,10 +142,10 @@ class String:
         self._saved_ms = (self._clock.ms() - WRITE_INTERVAL_MS + 3 * PUBLISH_MS) & MASK
 
     def sample(self, stamp: tuple[int, ...]) -> bytearray:
-        sample, layout, control = self._sample, self._layout, self.control
-        plan, goal, reason = control.plan, control.asked, telemetry.REASONS.index(self.reason)
-        fields = stamp + (self.state, reason, self.reason_cell, control.readings.direction)
-        fields += (plan.total_ticks, goal.min_mv, goal.max_mv) + control.limits
+        sample, layout, stages = self._sample, self._layout, self.stages
+        plan, goal, reason = stages.plan, stages.asked, telemetry.REASONS.index(self.reason)
+        fields = stamp + (self.state, reason, self.reason_cell, stages.readings.direction)
+        fields += (plan.total_ticks, goal.min_mv, goal.max_mv) + stages.limits
         fields += (self._stage(),) + self.supply()
         pack_into(telemetry.HEADER, sample, 0, link.VERSION, self.cells, *fields)
         pack_into(layout.plan_format, sample, layout.plan, *plan.shift)
@@ -156,7 +156,7 @@ class String:
 
     def steer(self, goal: "Goal") -> None:
         """Until the string stops, this goes before the user's goal."""
-        self.control.steer(goal)
+        self.stages.steer(goal)
 
     def assign_switches(self, switches: int) -> None:
         self.switches = switches
@@ -165,7 +165,7 @@ class String:
 
     def is_attended(self) -> bool:
         """A host holds it, or it is charging, so only a user may start it again."""
-        return bool(self._hold_ms) or self.control.readings.direction != DISCHARGE
+        return bool(self._hold_ms) or self.stages.readings.direction != DISCHARGE
 
     def inherit(self, reason: str, cell: int, latched: bool) -> None:
         """Take on why the string stopped under the last leader."""
@@ -190,7 +190,7 @@ class String:
     def _start_up(self) -> None:
         """Schedule the cells behind the open switch, and close it on the right voltage."""
         self.ready = False
-        output, control = self._fit_output(), self.control
+        output, stages = self._fit_output(), self.stages
         if output is None:
             return
         waited_ms = self._since(self._entered_ms)
@@ -199,12 +199,10 @@ class String:
             self._run()
         elif waited_ms > 2 * self._patience_ms:
             self.stop("string_voltage")
-        elif control.strategy.would_short_source(output, False):
-            self._stand_by()  # a filter's capacitor gets time to drain
-            if waited_ms > self._patience_ms:
-                self.stop("terminals_live")
-        elif control.run(output, self._closed, False):
-            self.ready = control.confirmed and waited_ms > 2 * PUBLISH_MS
+        elif stages.strategy.would_short_source(output, False):
+            self._wait_for_dead_terminals(waited_ms)
+        elif stages.run(output, self._closed, False):
+            self.ready = stages.confirmed and waited_ms > 2 * PUBLISH_MS
             if self._closed or (self.ready and self.switches):
                 self._closed = True
                 self._close()
@@ -219,9 +217,9 @@ class String:
             self.stop("swapped", roll.swapped)
         elif not output[frames.USABLE]:
             # A reading is in doubt. The output trips if that lasts; until then, change nothing.
-            self.control.committer.repeat()
+            self.stages.committer.repeat()
             self._close()
-        elif self.control.run(output, True, True) and not self._close():
+        elif self.stages.run(output, True, True) and not self._close():
             self.stop(roll.contact_reason(0))
 
     def _probe(self) -> None:
@@ -231,13 +229,13 @@ class String:
         if output[frames.TERMINAL] > frames.LIVE_MV:
             self.stop("terminals_live")  # were the switch welded, bypassing would short the source
         else:
-            self.control.probe(self._probed)
+            self.stages.probe(self._probed)
 
     def _wind_down(self) -> None:
         """SYNC has stopped because the output did not answer. Wait until that has told."""
         if self._since(self._entered_ms) > 4 * self._period_ms + PUBLISH_MS:
             self._finish_stop()
-            self.control.committer.resume()
+            self.stages.committer.resume()
 
     # Steps that the states share.
 
@@ -245,9 +243,18 @@ class String:
         self._hold_ms = hold_ms
         self.hold()
         if self.state == STOPPED:
-            self.control.reset(direction)
+            self.stages.reset(direction)
             self.reason, self.reason_cell, self._closed = "", 0, False
             self._enter(state)
+
+    def _wait_for_dead_terminals(self, waited_ms: int) -> None:
+        """A filter's capacitor gets time to drain."""
+        if waited_ms > self._patience_ms:
+            self.stop("terminals_live")
+        elif self._closed:  # the output saw them come up first, and would not close
+            self._start_again()
+        else:
+            self._stand_by()
 
     def _start_again(self) -> None:
         if not self.peers.send(0, frames.STOP):
@@ -273,15 +280,15 @@ class String:
 
     def _stand_by(self) -> None:
         self.peers.post(1, frames.STOP)
-        self.control.reset(self.control.readings.direction)
+        self.stages.reset(self.stages.readings.direction)
 
     def _close(self) -> bool:
-        form = self.control.asked.form
+        form = self.stages.asked.form
         payload = (self.switches, form) if form else (self.switches,)
         return self.peers.send(0, frames.CLOSE, bytes(payload))
 
     def _finish_stop(self) -> None:
-        self._end_run(self.control.readings.direction)
+        self._end_run(self.stages.readings.direction)
         self.save_soon()
         failed = self._closed and self.reason not in _ORDINARY_ENDS
         if failed:
@@ -290,11 +297,11 @@ class String:
 
     def _end_run(self, direction: int) -> None:
         self.peers.post(1, frames.STOP)
-        self.control.end_run(direction)
+        self.stages.end_run(direction)
         self.ready = False
 
     def _stage(self) -> int:
-        mode, charger = self.control.asked.mode, self.control.charger
+        mode, charger = self.stages.asked.mode, self.stages.charger
         if mode:
             return telemetry.STAGES.index(telemetry.MODES[mode])
         if charger:

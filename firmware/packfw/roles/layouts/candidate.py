@@ -58,7 +58,7 @@ class Candidate:
         if elapsed(now_ms, self._looked_ms) < _LOOK_MS:
             return
         self._looked_ms = now_ms
-        board.link.read()  # an order must not lie in wait for a later term
+        board.link.read()  # an order must not lie in wait until this board leads
         self._read_note(now_ms)
         unnoted_ms = elapsed(now_ms, self._noted_ms)
         self._fresh = self._fresh and unnoted_ms < _FRESH_MS
@@ -97,5 +97,5 @@ class Candidate:
         board.line.stop()
         board.leave_bus()
         self.leader, self._note, self._fresh, self._kept = None, leader.note, False, None
-        # The others go first: whatever ended this term may end the next.
+        # The others go first: whatever ended this lead may end the next.
         self._noted_ms, self._patience_ms = board.clock.ms(), _STAND_BACK_MS

@@ -125,7 +125,7 @@ class Leader:
 
 
 class _LentBoard:
-    """The Controller's board, SYNC, bus and link. They go dead with the term, even in mid-cycle."""
+    """The Controller's board, SYNC, bus and link. They die with the lead, even in mid-cycle."""
 
     def __init__(self, board: "CandidateBoard", period_us: int) -> None:
         self.clock = board.clock
