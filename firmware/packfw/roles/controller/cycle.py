@@ -115,7 +115,7 @@ class Cycle:
             pass
 
     def ask(self, goal: "Goal") -> None:
-        """Take the user's goal. A bank's or a charger's goes before it."""
+        """Take the user's goal. A bank's or a charger's overrides it."""
         strategy = self._wave if goal.mode and self._wave else self._dc
         if strategy is not self.strategy:
             self.strategy.reset()

@@ -155,7 +155,7 @@ class String:
     # For a bank.
 
     def steer(self, goal: "Goal") -> None:
-        """Until the string stops, this goes before the user's goal."""
+        """Until the string stops, this replaces the user's goal."""
         self.stages.steer(goal)
 
     def assign_switches(self, switches: int) -> None:
