@@ -185,7 +185,9 @@ def test_the_adc_profile_measures_bypasses_and_blocks():
     bypassed_s = rig.low.changed_s
     rig.board.run(0.02)
     assert rig.status()[frames.STATE] == frames.BYPASSED
-    assert rig.high.changed_s < bypassed_s == rig.low.changed_s
+    # If a period begins within bypass(), the low gate is on a moment before the player restarts.
+    assert rig.high.changed_s < bypassed_s <= rig.low.changed_s < bypassed_s + PERIOD_S
+    assert rig.low.level and not rig.high.level
 
     upset(rig, COLLECT)
     rig.board.set_adc(rig.pins["cell_current"], 1.0)

@@ -95,6 +95,8 @@ def test_the_loader_ends_a_trial(conduct, back_within_s):
         files[f"{slot}/packfw/ports/micropython/runtime.py"] = (code + rest).encode()
         files[f"{slot}/manifest.json"] = b"{}"
     board = EmulatedBoard(files)
+    for pin in (OLD_PIN, NEW_PIN):
+        board.watch(pin, lambda _: board.pause())  # or idle time leaps past the moment
     assert board.run(3, lambda: board.is_high(NEW_PIN))
     came_back = board.run(65, lambda: board.is_high(OLD_PIN))
     assert came_back == bool(back_within_s)

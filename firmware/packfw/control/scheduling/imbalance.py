@@ -45,7 +45,6 @@ class Balancer:
         self.bias_mah = [0] * cells  # to be added to each cell's charge, to equalise
         self.faulty: list[int] = []  # cells, from 1, that have the warning faults.IMBALANCE
         self._watching = "knee_permille" in settings
-        self._flat = self._watching or "flat_curve" in settings
         self._unseen_ms = _LOOK_MS
         self._cycle_ms: int = settings["cycle_ms"]
         if not self._watching:
@@ -73,8 +72,6 @@ class Balancer:
 
     def update(self, statuses: "list[Status | None]", excluded: list[int]) -> None:
         """Once a cycle in every state, before the lineup is drawn up."""
-        if not self._flat:
-            return
         self._unseen_ms += self._cycle_ms
         if self._unseen_ms < _LOOK_MS:
             return

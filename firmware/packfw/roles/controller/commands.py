@@ -83,7 +83,8 @@ class Commands:
         return {"history": self._journal.history}
 
     def imbalance(self, request: "Message") -> "Message":
-        return self._strings[self._string_of(request)].stages.balancer.report()
+        balancer = self._strings[self._string_of(request)].stages.balancer
+        return balancer.report() if balancer else {"watching": False}
 
     def pack_file(self, request: "Message") -> "Message":
         offset = _number(request["offset"], 0, 1 << 20)

@@ -10,7 +10,6 @@ from packfw.control.protection.cross_check import CrossCheck
 from packfw.control.protection.permissions import Permissions
 from packfw.control.readings import Readings
 from packfw.control.scheduling import dc_strategy
-from packfw.control.scheduling.imbalance import Balancer
 from packfw.control.scheduling.lineup import Lineup
 from packfw.control.scheduling.rest import RestRota
 from packfw.roles.controller.committer import Committer
@@ -24,6 +23,7 @@ if TYPE_CHECKING:
 
     from packfw.control.charging.charger import Charger
     from packfw.control.goal import Goal, Probe
+    from packfw.control.scheduling.imbalance import Balancer
     from packfw.interfaces import Settings, Status
     from packfw.roles.controller.interfaces import ControllerBoard, Events, Strategy
     from packfw.roles.controller.peers import Peers
@@ -50,7 +50,12 @@ class Cycle:
         self.lineup = lineup = Lineup(settings, readings, self.permissions)
         self.plan = plan = Plan(len(readings.cells))
         self.committer = Committer(board, settings["period_us"], peers, plan)
-        self.balancer = Balancer(settings, events.add)
+        self.balancer: Balancer | None = None
+        if "knee_permille" in settings or "flat_curve" in settings:
+            from packfw.control.scheduling import imbalance  # a sloping curve has no need of it
+
+            self.balancer = imbalance.Balancer(settings, events.add)
+        self._bias_mah = self.balancer.bias_mah if self.balancer else [0] * len(plan.duty)
         self.asked = between(settings["min_output_mv"], settings["max_output_mv"])
         self.charger: Charger | None = None
         self.limits = NO_LIMITS  # discharge and charge in mA, then both in mW
@@ -104,7 +109,8 @@ class Cycle:
     def learn(self, output: "Status", running: bool) -> None:
         """Once a cycle in every state: follow the cells' imbalance, and choose one to rest."""
         cells = self._peers.statuses[1:]
-        self.balancer.update(cells, self.permissions.excluded)
+        if self.balancer:
+            self.balancer.update(cells, self.permissions.excluded)
         if running and not (self.charger or self._steered):
             self._rota.update(cells, output[frames.CURRENT])
 
@@ -179,7 +185,7 @@ class Cycle:
         cells, blocked = self._peers.statuses[1:], self._roll.blocked if closed else 0
         self.readings.take(cells, self.strategy.drawn_ma(output), blocked, self.plan)
         self.permissions.update(self.readings)
-        self.lineup.draw_up(self.plan.duty, self._rota.resting, self.balancer.bias_mah)
+        self.lineup.draw_up(self.plan.duty, self._rota.resting, self._bias_mah)
 
     def _cross_check(self, output: "Status", running: bool) -> bool:
         check, expected = self._check, self.strategy.expect(output)
