@@ -60,7 +60,7 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     site = tmp_path / "site"
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site)
     assert (site / "packfw/roles/module/role.py").exists()
-    assert (site / "switchpack/board_profiles/pico.toml").exists()
+    assert (site / "switchpack/config/board_profiles/pico.toml").exists()
     env = os.environ | {"PYTHONPATH": str(site)}
     where = [sys.executable, "-c", "import switchpack; print(switchpack.__file__)"]
     assert str(site) in subprocess.check_output(where, env=env, cwd=tmp_path, text=True)
