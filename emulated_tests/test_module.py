@@ -8,6 +8,7 @@ from struct import pack
 import pytest
 
 from packfw.wire import frames
+from switchpack import parse_pack
 from switchpack.config.board_profile import load_board_profile
 from switchpack.config.catalog import load_pack_or_example
 from switchpack.emulator import EmulatedBoard, TargetRig, serial_port
@@ -47,8 +48,10 @@ upset({RAISE}, lambda: 1 / 0)
 """
 
 
-def new_module(profile="pico"):
-    file = load_pack_or_example("bench")
+BENCH = load_pack_or_example("bench")
+
+
+def new_module(profile="pico", file=BENCH):
     files = board_files(file, "module", 2, load_board_profile(profile))
     files["/main.py"] = UPSETS.encode() + files["/main.py"]
     return TargetRig(file, 2, profile, EmulatedBoard(files))
@@ -170,7 +173,8 @@ def test_the_pio_blocks_by_itself_when_python_hangs(rig):
 
 
 def test_the_adc_profile_measures_bypasses_and_blocks():
-    rig = new_module("pico-adc")
+    # Slow, so that no period begins within bypass(), which would turn the low gate on twice.
+    rig = new_module("pico-adc", parse_pack("switch_hz = 20\n" + BENCH.text))
     rig.board.set_adc(rig.pins["cell_voltage"], 3.7 / 2 / 3.3)
     rig.board.set_adc(rig.pins["cell_current"], 0.5)
     rig.sync.select(0)
@@ -178,6 +182,7 @@ def test_the_adc_profile_measures_bypasses_and_blocks():
     assert rig.status()[frames.VOLTAGE] == pytest.approx(3700, abs=10)
     assert rig.send(frames.RESET)
     switch(rig, 0, 1000)
+    rig.board.run(0.05)
     assert rig.high.level
 
     rig.board.set_adc(rig.pins["cell_voltage"], 2.2 / 2 / 3.3)
@@ -185,8 +190,7 @@ def test_the_adc_profile_measures_bypasses_and_blocks():
     bypassed_s = rig.low.changed_s
     rig.board.run(0.02)
     assert rig.status()[frames.STATE] == frames.BYPASSED
-    # If a period begins within bypass(), the low gate is on a moment before the player restarts.
-    assert rig.high.changed_s < bypassed_s <= rig.low.changed_s < bypassed_s + PERIOD_S
+    assert rig.high.changed_s < bypassed_s == rig.low.changed_s
     assert rig.low.level and not rig.high.level
 
     upset(rig, COLLECT)
