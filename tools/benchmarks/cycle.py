@@ -9,11 +9,9 @@ import json
 import sys
 from dataclasses import dataclass
 
-from switchpack import Pack, parse_pack
-from switchpack.config.board_profile import load_board_profile
-from switchpack.emulator import ControllerRig, EmulatedBoard, EmulatedLine
+from switchpack import parse_pack
 from switchpack.errors import SwitchpackError
-from switchpack.flash.bundle import board_files
+from tools.benchmarks.probed_controller import REPORT_GPIO, ProbedController
 
 BYTE_S = 9 / 400_000
 MOST_RATIO = 2
@@ -38,7 +36,6 @@ PROFILED = (
 )
 
 # Runs before the board's own main.py. A pulse on a spare pin makes it report.
-REPORT_GPIO = 22
 PROBE = """\
 import gc, json, sys, time
 from machine import Pin
@@ -77,34 +74,19 @@ def measure(cells: int, profiled: tuple[str, ...]) -> Result:
     tables = "".join(f"[[cell]]\ncapacity_ah = {2 + i % 7 / 4}\n" for i in range(cells))
     window = f"[output]\nmin_v = {2.0 * cells}\nmax_v = {2.9 * cells}\n"
     file = parse_pack(f'profile = "nca"\n{window}{tables}[mock]\nload_a = 1.0\n')
-    files = board_files(file, "controller", None, load_board_profile("pico"))
-    probe = PROBE.format(profiled=profiled, gpio=REPORT_GPIO)
-    files["/main.py"] = probe.encode() + files["/main.py"]
-    board = EmulatedBoard(files)
-    rig = ControllerRig(file, board)
-    rig.wait_for_boot()
-    line = EmulatedLine(rig)
-    pack = Pack(line)
-    pack.start(keep_running=True)
-
-    def next_line(mark: bytes) -> bytes:
-        while (received := line.read(5)) is not None:
-            if mark in received[1][:16]:
-                return received[1]
-        raise SwitchpackError(f"The controller sent no {mark!r} line.")
-
+    controller = ProbedController(file, PROBE.format(profiled=profiled, gpio=REPORT_GPIO))
+    rig, board = controller.rig, controller.rig.board
     starts_s: list[float] = []
     rig.bus.on_start = lambda: starts_s.append(board.now_s)
     cycles = []
     for _ in range(CYCLES):
         starts_s.clear()
         before = rig.bus.bytes
-        next_line(b" S ")
+        controller.next_line(b" S ")
         cycles.append((board.now_s - starts_s[0], (rig.bus.bytes - before) * BYTE_S))
     if not rig.world.circuit.closed:
-        raise SwitchpackError(f"The pack stopped: {pack.status().reason}.")
-    board.drive(REPORT_GPIO, True)
-    _, collect_us, free, spent = next_line(b"probe").split(maxsplit=3)
+        raise SwitchpackError(f"The pack stopped: {controller.pack.status().reason}.")
+    collect_us, free, spent = controller.report().split(maxsplit=2)
     cycle_s, bus_s = max(cycles)
     return Result(
         cycle_s * 1e3, bus_s * 1e3, int(free) / 1e3, int(collect_us) / 1e3, json.loads(spent)

@@ -7,16 +7,13 @@ import argparse
 import sys
 from itertools import pairwise
 
-from switchpack import Pack, parse_pack
-from switchpack.config.board_profile import load_board_profile
-from switchpack.emulator import ControllerRig, EmulatedBoard, EmulatedLine
+from switchpack import parse_pack
 from switchpack.errors import SwitchpackError
-from switchpack.flash.bundle import board_files
 from switchpack.link.records import Sample
+from tools.benchmarks.probed_controller import REPORT_GPIO, ProbedController
 
 MOST_PLAN_MS = 500
 MOST_LATE_MS = 25
-REPORT_GPIO = 22
 
 # Runs before the board's own main.py. A pulse on a spare pin makes it report.
 PROBE = f"""\
@@ -50,24 +47,13 @@ def measure(cells: int, pwm: bool) -> bool:
     )
     output = f'[output]\nmode = "ac"\nrms_v = {2.3 * cells:g}\nfrequency_hz = 50\n'
     file = parse_pack(f'profile = "nca"\n{output}[wave]\npwm = {str(pwm).lower()}\n{tables}')
-    files = board_files(file, "controller", None, load_board_profile("pico"))
-    files["/main.py"] = PROBE.encode() + files["/main.py"]
-    board = EmulatedBoard(files)
-    rig = ControllerRig(file, board)
-    rig.wait_for_boot()
-    line = EmulatedLine(rig)
-    pack = Pack(line)
-    pack.start(keep_running=True)
+    controller = ProbedController(file, PROBE)
+    pack = controller.pack
     samples = [record for record in pack.records(3.2) if isinstance(record, Sample)]
     if samples[-1].state != "running":
         raise SwitchpackError(f"The pack stopped: {samples[-1].reason}.")
     late_ms = 1e3 * max(b.uptime_s - a.uptime_s - pack.cycle_s for a, b in pairwise(samples))
-    board.drive(REPORT_GPIO, True)
-    while (received := line.read(5)) is not None and not received[1].startswith(b"probe"):
-        pass
-    if received is None:
-        raise SwitchpackError("The controller did not report.")
-    plan_ms, pause_ms, free_kb = (int(word) / 1e3 for word in received[1].split()[1:])
+    plan_ms, pause_ms, free_kb = (int(word) / 1e3 for word in controller.report().split())
     missed = plan_ms > MOST_PLAN_MS or late_ms > MOST_LATE_MS
     print(
         f"{cells:5}{plan_ms:9.0f}{pause_ms:17.1f}{late_ms:15.0f}{free_kb:9.0f}"

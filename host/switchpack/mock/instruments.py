@@ -8,8 +8,9 @@ from collections import deque
 from functools import cached_property
 from math import ceil
 from random import Random
-from typing import Any, ClassVar
+from typing import ClassVar
 
+from switchpack.link.session import Message
 from switchpack.mock.bank_circuit import Rails
 from switchpack.mock.circuit import Circuit
 from switchpack.mock.defects import Defects
@@ -17,8 +18,6 @@ from switchpack.mock.i2c import I2cBus
 from switchpack.mock.ina219 import Ina219Chip, Probe
 from switchpack.mock.loads import ConstantCurrent, ConstantPower, Load, Supply
 from switchpack.mock.parts import Parts
-
-Message = dict[str, Any]
 
 _ADDRESS = 0x40
 _SHUNT_OHM = 0.005

@@ -5,15 +5,13 @@ So a mock behind a serial port can be told to break, just as one in the same pro
 
 import json
 from collections.abc import Callable
-from typing import Any
 
 from packfw.wire import link
 from switchpack.errors import InputError
+from switchpack.link.session import Message
 from switchpack.mock.defects import DEFECTS, Defects
 from switchpack.mock.instruments import Instruments
 from switchpack.mock.parts import Parts
-
-Message = dict[str, Any]
 
 _USB_RECEIVE_BYTES = 8192
 
