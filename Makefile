@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test test-slow test-emulated test-emulated-quick campaign lint bench
+.PHONY: demo test test-slow test-emulated test-emulated-quick campaign mutants lint bench
 
 demo: .venv/installed
 	$(BIN)/switchpack demo
@@ -26,6 +26,9 @@ test-emulated-quick: .venv/installed-dev
 
 campaign: .venv/installed-dev
 	$(BIN)/python -m tools.campaigns.faults
+
+mutants: .venv/installed-dev
+	$(BIN)/python -m tools.campaigns.mutants
 
 lint: .venv/installed-dev .venv/micropython-stubs/installed .venv/circuitpython-stubs/installed
 	$(BIN)/ruff check .
