@@ -31,7 +31,7 @@ def record(**values):
 
 
 class Sensor:
-    cycle_us = 0
+    cycle_us, step_ua = 0, 1000
 
     def __init__(self):
         self.voltage_mv = self.current_ma = 0

@@ -230,7 +230,7 @@ class StubPack:
         for _ in range(count):
             self.clock.sleep_ms(self.settings["cycle_ms"] if ms is None else ms)
             for string in getattr(self.pack, "strings", [self.pack]):
-                string.peers.read_all()
+                string.read()
             self.pack.cycle()
             self.pack.think(20)
         return self

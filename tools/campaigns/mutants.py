@@ -92,7 +92,7 @@ def mutants_of(file: str) -> list[Mutant]:
 
 
 def _functions_by_line(node: ast.Module | ast.ClassDef, prefix: str = "") -> dict[int, str]:
-    functions = {}
+    functions: dict[int, str] = {}
     for child in node.body:
         if isinstance(child, ast.ClassDef):
             functions |= _functions_by_line(child, f"{prefix}{child.name}.")

@@ -6,10 +6,18 @@ from packfw.control.current import CHARGE, DISCHARGE
 from packfw.wire import frames, telemetry
 from stub_pack import Event, StubPack
 
-ORDINARY = (
-    "requested empty full charged unreachable too_few_cells too_few_strings host_lost stalled "
-    "no_source"
-).split()
+ORDINARY = [
+    "requested",
+    "empty",
+    "full",
+    "charged",
+    "unreachable",
+    "too_few_cells",
+    "too_few_strings",
+    "host_lost",
+    "stalled",
+    "no_source",
+]
 TEN_MINUTES_MS = 600_000
 
 
