@@ -7,7 +7,7 @@ every value is range-checked as well.
 import json
 from binascii import crc32
 
-from packfw.settings import check_ranges
+from packfw.settings import check_numbers
 from packfw.ticks import elapsed
 
 TYPE_CHECKING = False
@@ -19,6 +19,7 @@ FORMAT = 1
 # The wear budget: a burst of this many writes, then one for each interval.
 BURST_WRITES = 20
 WRITE_INTERVAL_MS = 10 * 60 * 1000
+_OVERDRAFT = 4  # further writes that only a latch may make, and that are paid back first
 
 
 class Saved:
@@ -29,26 +30,27 @@ class Saved:
         self._earned_ms = now_ms
 
     def load(self, name: str, ranges: dict[str, tuple[int, int]]) -> "Settings | None":
-        raw = self._store.read(name)
-        if raw is None:
-            return None
+        """The record, if it is whole and each of these keys holds a number in its range."""
         try:
+            raw = self._store.read(name)
+            if raw is None:
+                return None
             text, checksum = raw.split(b"\n")
             if int(checksum.decode(), 16) != crc32(text):
                 raise ValueError
             values = json.loads(text)
             if not isinstance(values, dict) or values.get("format") != FORMAT:
                 raise ValueError
-            check_ranges(values, ranges)
-        except ValueError:
+            check_numbers(values, ranges)
+        except (ValueError, OSError, MemoryError, RuntimeError):  # the last: nested too deep
             self.damaged = True
             return None
         return values
 
-    def save(self, name: str, values: "Settings", now_ms: int) -> bool:
-        """False if the budget is spent or the flash refuses."""
+    def save(self, name: str, values: "Settings", now_ms: int, urgent: bool = False) -> bool:
+        """False if the budget is spent or the flash refuses. A latch is `urgent`."""
         self._earn(now_ms)
-        if not self._writes_left:
+        if self._writes_left <= (-_OVERDRAFT if urgent else 0):
             return False
         self._writes_left -= 1
         values["format"] = FORMAT

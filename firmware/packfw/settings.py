@@ -84,6 +84,13 @@ def load(raw: bytes) -> "Settings":
     return settings
 
 
+def check_numbers(values: "Settings", ranges: dict[str, tuple[int, int]]) -> None:
+    """Each key must hold one integer, in its range."""
+    if any(isinstance(values.get(key), list) for key in ranges):
+        raise ValueError("a list where one number belongs")
+    check_ranges(values, ranges)
+
+
 def check_ranges(values: "Settings", ranges: dict[str, tuple[int, int]]) -> None:
     """Each key must hold an integer in its range, or a list of them."""
     for key, (low, high) in ranges.items():

@@ -12,7 +12,7 @@ from packfw.roles.module.learning import Learning
 
 
 class Sensor:
-    cycle_us = voltage_mv = current_ma = 0
+    cycle_us = step_ua = voltage_mv = current_ma = 0
 
     def read(self):
         return True

@@ -5,7 +5,8 @@ DISCHARGE = 1
 CHARGE = 2
 BOTH = 3
 
-# Current smaller than this is sensor offset and noise, and has no direction.
+# In one reading, current smaller than this may be the sensor's offset and noise. No limit
+# rests on it: see protection/flow.py.
 DEADBAND_MA = 30
 
 # Current that a switch which is off must not pass.

@@ -1,7 +1,8 @@
 """The readings: what the modules' statuses say about each cell and the string."""
 
-from packfw.control.current import CHARGE, DEADBAND_MA, DISCHARGE
+from packfw.control.current import CHARGE, DISCHARGE
 from packfw.control.plan import TICKS
+from packfw.control.protection.flow import Flow
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,6 +13,8 @@ DIODE_MV = 750  # a blocked bridge passes discharge current at about this cost
 
 # Charging for less than this is regeneration, which may use the room between full and max.
 _BRIEF_MS = 10000
+_COUNTED_MAS = 500  # the charge that makes a direction certain
+_USUAL_STEP_UA = 1000  # of a 10 mΩ shunt, for settings that do not say
 
 
 class Readings:
@@ -19,7 +22,8 @@ class Readings:
         cells = len(settings["module_checksums"])
         self.cells: list[Status | None] = [None] * cells  # None for one that did not answer
         self.string_ma = 0  # what an inserted cell carries
-        self.direction = DISCHARGE  # of the last current that had one
+        self.blocked = 0  # bridges whose diodes carry that
+        self.flow = Flow(settings.get("step_ua", _USUAL_STEP_UA), _COUNTED_MAS)
         self.emf_mv = [0] * cells  # each cell's voltage without its ohmic drop
         self.loaded_mv = [0] * cells  # and while it carries the string's current
         self.path_mohm: int = settings["bridge_mohm"] * cells
@@ -30,12 +34,19 @@ class Readings:
         self.cells_ma = 0  # the sum of the cells' mean currents
         self.string_mohm = 0  # the inserted cells' and the bridges' resistance
         self._charging_ms = 0
-        self._cycle_ms: int = settings["cycle_ms"]
 
     def reset(self, direction: int) -> None:
         """`direction` stands until a current says otherwise."""
-        self.direction = direction
+        self.flow.reset(direction)
         self._charging_ms = _BRIEF_MS if direction == CHARGE else 0
+
+    def count(self, mean_ma: int, elapsed_ms: int) -> None:
+        """Once a cycle while the output is closed."""
+        self.flow.update(mean_ma, elapsed_ms)
+        if self.flow.seen == DISCHARGE:
+            self._charging_ms = 0
+        elif self.flow.seen == CHARGE:
+            self._charging_ms = min(self._charging_ms + elapsed_ms, _BRIEF_MS)
 
     def is_charging_steadily(self) -> bool:
         return self._charging_ms >= _BRIEF_MS
@@ -44,13 +55,7 @@ class Readings:
     def take(
         self, cells: "list[Status | None]", string_ma: int, blocked: int, plan: "Plan"
     ) -> None:
-        """`blocked` counts the bridges whose diodes carry the current."""
-        self.cells, self.string_ma = cells, string_ma
-        if string_ma > DEADBAND_MA:
-            self.direction, self._charging_ms = DISCHARGE, 0
-        elif string_ma < -DEADBAND_MA:
-            self.direction = CHARGE
-            self._charging_ms = min(self._charging_ms + self._cycle_ms, _BRIEF_MS)
+        self.cells, self.string_ma, self.blocked = cells, string_ma, blocked
         duty, emf_mv, loaded_mv = plan.duty, self.emf_mv, self.loaded_mv
         tick_mv = cells_ma = total_dmohm = 0
         for i in range(len(cells)):

@@ -5,6 +5,7 @@ if TYPE_CHECKING:
     from packfw.drivers.interfaces import Adc
 
 _READS = 4  # the ADC has 8.7 effective bits, and wide codes that averaging smooths over
+_LEVELS = 416  # which those bits tell apart
 _CLIPPED = 31500  # this far from mid-scale, the amplifier is at its rail
 _OVER_RANGE_MA = 32000
 
@@ -22,6 +23,8 @@ class AdcSensor:
         self._reference_mv = adc["reference_mv"]
         self._divider = adc["voltage_divider"]
         self._gain = adc["current_gain"]
+        step_uv = self._reference_mv * 1000 // (_LEVELS * self._gain)
+        self.step_ua = step_uv * 1_000_000 // shunt_uohm
 
     def read(self) -> bool:
         voltage = current = 0

@@ -20,6 +20,8 @@ class Bus(Protocol):
 
 class Sensor(Protocol):
     cycle_us: int
+    step_ua: int
+    """The least current that it resolves."""
     voltage_mv: int
     current_ma: int
 

@@ -72,14 +72,18 @@ HEADER_SIZE = calcsize(HEADER)
 MAX_PAYLOAD = MEMORY_SIZE - INBOX - HEADER_SIZE - CRC_SIZE
 
 # Kinds of frame.
-RESET = 1  # turn off and take any sequence number; a module's payload may be its last charge_mah
+RESET = 1  # turn off and take any sequence number; a board that has rebooted gets RESET_FORMAT
 STOP = 2  # turn off
 PLAN = 3  # module: stage the payload's shift, duty pairs
 CLOSE = 4  # output: close the switch, or keep it closed; in a bank, the payload names which
 CLEAR = 5  # release latched faults
 BLINK = 6
-SAVE = 7  # if off, write to flash what has changed; the bus then stays quiet for SAVE_MS
+SAVE = 7  # unless ON, write to flash what has changed; the bus then stays quiet
 CALIBRATE = 8  # if off, take the payload's calibration
+
+# What the controller last heard from a board: its charge_mah, and its latched faults.
+RESET_FORMAT = "<HI"
+RESET_SIZE = calcsize(RESET_FORMAT)
 
 # A string's switches: its ends to the rails, and its top to the next string's bottom.
 TOP = 1
@@ -92,7 +96,8 @@ ALTERNATE = 2  # the H-bridge reverses at each period
 
 LIVE_MV = 1000  # open terminals above this may hold a source
 
-SAVE_MS = 900
+SAVE_MS = 900  # the bus is left alone for so long after a SAVE
+BRIEF_SAVE_MS = 450  # or, in mid-run, for one write: the leases have 500 ms to spare
 PUBLISH_MS = 100  # a status is renewed this often
 
 # The payload of a PLAN, by its count of shift, duty pairs.
@@ -102,6 +107,7 @@ WINDOW_FORMATS = [f"<{2 * n}H" for n in range(MAX_WINDOWS + 1)]
 BUFFER = 1
 CHARGING = 2
 AT_ONCE = 4  # fill both buffers, so that a starting string is never all bypassed
+UNCOUNTED = 8  # no charge is being counted now, so CHARGING is only how it last flowed
 
 
 def seal(block: "bytearray | memoryview", address: int) -> None:

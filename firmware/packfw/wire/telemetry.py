@@ -8,7 +8,8 @@ from packfw.wire import frames
 # state, reason, the reason's cell, direction, inserted ticks, min output mV, max output mV,
 # and the limits discharge mA, charge mA, discharge mW, charge mW,
 # then the stage, and a commanded supply's mV and mA.
-# A bank sends a header with 0 cells, and after it each string's whole sample.
+# A bank sends a header with 0 cells, and after it each string's whole sample. Its limits can
+# pass 16 bits, so in place of the ticks it repeats both in 10 mA, with discharge in the low half.
 HEADER = "<BBHIIHIBBBBIIIHHIIBIH"
 HEADER_SIZE = calcsize(HEADER)
 NO_LIMITS = (0, 0, 0, 0)

@@ -8,6 +8,7 @@ from typing import Any
 import tomlkit
 
 from packfw import settings
+from packfw.drivers.ina219 import step_ua
 from packfw.wire.frames import BOTTOM, LINK, TOP
 from switchpack.config import layouts
 from switchpack.config.board_profile import Role
@@ -129,7 +130,10 @@ def controller_settings(pack: PackFile) -> bytes:
         "duty_by_voltage": int(table.schedule.duty == "voltage"),
         "even_shift": int(table.schedule.shift == "even"),
         "nearest": int(table.output.unreachable == "nearest"),
+        "step_ua": step_ua(round(table.hardware.output_shunt_ohm * 1e6)),
     }
+    if table.output.limit_v:
+        values["limit_mv"] = milli(table.output.limit_v)
     values |= learning.controller_settings(pack) | wave.controller_settings(pack)
     strings = [_string_settings(pack, index) for index in range(len(pack.strings))]
     values |= strings[0]

@@ -11,6 +11,7 @@ from switchpack.link.records import CellSample, OutputSample, Sample, StringSamp
 
 _MODULE_STATES = ("blocked", "blocked", "bypassed", "switching")
 _OUTPUT_STATES = ("open", "open", "open", "closed")
+_TICKS_FIELD = 11  # of the header. A bank puts its limits there, in 10 mA.
 
 
 def decode_sample(data: bytes, time_s: float) -> Sample:
@@ -50,8 +51,11 @@ def _bank(data: bytes, time_s: float) -> Sample:
         )
         cells, at = cells + s.cells, end
     sample = _headed(data, time_s, strings[0].output, cells)
+    wide = struct.unpack_from(telemetry.HEADER, data)[_TICKS_FIELD]
     return replace(
         sample,
+        discharge_limit_a=max(sample.discharge_limit_a, (wide & 0xFFFF) / 100),
+        charge_limit_a=max(sample.charge_limit_a, (wide >> 16) / 100),
         count=sum(string.count for string in strings),
         output=_terminals([string.output for string in strings], sample.direction == "charge"),
         strings=tuple(strings),

@@ -67,6 +67,11 @@ FAULTS = {
         "The cell's charge is further from the others' than use explains. Look for a cell that "
         "discharges itself, or a wrong shunt."
     ),
+    "forced_charge": (
+        "Charge kept entering the cell past its limit while the pack was off, so its module has "
+        "bypassed it. Disconnect the charger now. Repair the output switch, then run "
+        "`switchpack clear`."
+    ),
 }
 
 REASONS = {
@@ -98,14 +103,17 @@ REASONS = {
     "over_limit": FAULTS["over_limit"],
     "charged": "The charge is complete.",
     "stalled": (
-        "No charge flowed for a minute. Check that the source is on and can reach the voltage "
-        "asked of it. If a curve has fallen under the cells' voltage, see `switchpack plan charge`."
+        "No charge is flowing. Check that the source is on and can reach the voltage of all the "
+        "cells in series. If a curve has fallen under their voltage, see `switchpack plan charge`."
     ),
     "curve_stalls": (
         "From this charge, the curve would fall under the cells' own voltage. Set [charge] "
         'soc_low to where charging starts, or shape = "ocv". `switchpack plan charge` shows it.'
     ),
-    "no_source": "There is no voltage on the terminals to charge from. Switch the source on.",
+    "no_source": (
+        "Nothing is charging the pack: its terminals are dead, or a load is discharging it. Switch "
+        "the source on, and the load off."
+    ),
     "too_few_strings": (
         "Too few strings can be joined without too much current in one. Charge or discharge them "
         "to the same voltage, or lower [bank] drive_a."

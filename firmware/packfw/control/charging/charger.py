@@ -27,6 +27,7 @@ class Charger:
     ) -> None:
         self.stage = CONSTANT_CURRENT
         self.supply = (0, 0)  # mV and mA for a commanded supply
+        self.seeking = False  # the string is still coming down to a fixed source's voltage
         self._settings: Settings = settings["charge"]
         self._whole: int = settings["conventional"]
         least = len(readings.cells) if self._whole else 1
@@ -34,13 +35,13 @@ class Charger:
         self._readings = readings
         self._lineup = lineup
         self._plan = plan
-        self._cycle_ms: int = settings["cycle_ms"]
         self._full_mv: int = settings["full_mv"]
         self._curve: Curve | None = None
+        self._closed = False
         self._capacity_mas = self._gained_mas = self._remainder = 0
         self._ended_ms = self._stalled_ms = self._source_mv = 0
 
-    def steer(self, output: "Status", closed: bool) -> str:
+    def steer(self, output: "Status", closed: bool, elapsed_ms: int) -> str:
         """Bring the goal up to date. Returns why the charge ends, or ""."""
         s, readings, lineup, goal = self._settings, self._readings, self._lineup, self.goal
         cells = [(i, c) for i, c in enumerate(readings.cells) if c and lineup.weights[i]]
@@ -51,7 +52,7 @@ class Charger:
         wanted_ma, cell_mv = min(most_ma, lineup.charge_ma), self._full_mv
         self.stage = CONSTANT_CURRENT if wanted_ma == most_ma else CONSTANT_VOLTAGE
         if s["curve"]:
-            reason = self._advance(cells, in_ma, closed)
+            reason = self._advance(cells, in_ma * elapsed_ms, closed)
             if reason or self._curve is None:
                 return reason
             self.stage = CURVE
@@ -63,15 +64,21 @@ class Charger:
                 return "no_source"
             self._trim(goal, output, cell_mv, in_ma, wanted_ma, closed)
         else:
+            if closed and not self._closed:
+                # The source has been seen to hold this many cells, and may not hold more.
+                goal.most = self._plan.total_ticks // TICKS
             count = min(goal.most, len(cells))
             needed = count if s["curve"] or self._whole else 1
             self.supply = (count * cell_mv + in_ma * readings.path_mohm // 1000, wanted_ma)
+        self._closed = closed
+        if not closed:
+            return ""
         goal.floor_ma = lineup.floor_for(needed, most_ma)
         # The strongest cells may be sitting out, having only just been relieved.
         tapered = wanted_ma < s["end_ma"] and goal.floor_ma < s["end_ma"] and not s["curve"]
-        self._ended_ms = self._ended_ms + self._cycle_ms if tapered else 0
-        starved = closed and 2 * in_ma < s["end_ma"]
-        self._stalled_ms = self._stalled_ms + self._cycle_ms if starved else 0
+        self._ended_ms = self._ended_ms + elapsed_ms if tapered else 0
+        starved = 2 * in_ma < s["end_ma"]
+        self._stalled_ms = self._stalled_ms + elapsed_ms if starved else 0
         if self._ended_ms >= _ENDED_MS:
             return "charged"
         return "stalled" if self._stalled_ms >= _STALLED_MS else ""
@@ -84,15 +91,14 @@ class Charger:
         most_ma: int = s["current_ma"] * (_DERATING_DC + room_dc) // (2 * _DERATING_DC)
         return most_ma
 
-    def _advance(self, cells: "list[tuple[int, Status]]", in_ma: int, closed: bool) -> str:
+    def _advance(self, cells: "list[tuple[int, Status]]", in_mams: int, closed: bool) -> str:
         """Fix the curve by the resting voltage, then count along it."""
         if not closed or self._curve is None:
             self._curve = Curve(self._settings, self._lineup.reach_mv // len(cells))
             self._capacity_mas = sum(c[frames.CAPACITY] for _, c in cells) // len(cells) * 3600
             if self._curve.check()[1] is not None:
                 return "curve_stalls"
-        each_ma = in_ma * (self._plan.total_ticks // len(cells)) // TICKS
-        moved = self._remainder + each_ma * self._cycle_ms
+        moved = self._remainder + in_mams // TICKS * (self._plan.total_ticks // len(cells))
         self._gained_mas, self._remainder = self._gained_mas + moved // 1000, moved % 1000
         fullest = max(_soc(cell) for _, cell in cells)
         done = self._gained() >= self._curve.window or fullest >= self._curve.end_soc
@@ -130,6 +136,7 @@ class Charger:
         # A source at its own current limit gives way, and must not be followed down.
         lowest_mv = self._source_mv * 49 // 50 - wanted_ma * mohm // 500
         goal.mv = max(lowest_mv, goal.mv + (rise_mv + 1) // 2)
+        self.seeking = goal.mv > lowest_mv
 
 
 def _soc(cell: "Status") -> int:

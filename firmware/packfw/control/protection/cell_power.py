@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 HORIZON_S = 10.0
 _FAST_S = 4.0  # feedback looks this far ahead: a limit takes a cycle or two to reach the load
 _MARGIN_V = 0.002  # the module bars discharge at the first reading under empty
+_TRIP_SHARE = 0.9  # a load at the limit stays clear of the trip, sensor error and all
 _NONE = (0, 0, 0, 0)
 
 
@@ -21,7 +22,9 @@ class CellPower:
         self._cell = cell
         near, at = settings["blend_permille"]
         self._blend = Blend(near / 1000, at / 1000)
-        self._out_a, self._in_a = settings["discharge_ma"] / 1000, settings["charge_ma"] / 1000
+        most_ma = settings["trip_ma"] * _TRIP_SHARE
+        self._out_a = min(settings["discharge_ma"], most_ma) / 1000
+        self._in_a = min(settings["charge_ma"], most_ma) / 1000
         self._low_v = settings["empty_mv"] / 1000 + _MARGIN_V
         self._high_v = settings["full_mv"] / 1000
         # How far each RC pair gets towards its final voltage in each time.

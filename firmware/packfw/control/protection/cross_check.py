@@ -31,10 +31,9 @@ class Expectation:
 
 
 class CrossCheck:
-    def __init__(self, readings: "Readings", plan: "Plan", cycle_ms: int) -> None:
+    def __init__(self, readings: "Readings", plan: "Plan") -> None:
         self._readings = readings
         self._plan = plan
-        self._cycle_ms = cycle_ms
         self._trips = faults.Trips()
         self._excess_ma: list[int] = []
         self._error_mv = self._looks = self._turn = 0
@@ -46,9 +45,9 @@ class CrossCheck:
         """For one reading, before the output closes."""
         return abs(measured_mv - expected.string_mv) <= self._doubt_mv(expected) + expected.noise_mv
 
-    def watch(self, expected: Expectation, measured_mv: int) -> str:
+    def watch(self, expected: Expectation, measured_mv: int, elapsed_ms: int) -> str:
         """The name of a fault that has lasted its debounce time and one more cycle, or ""."""
-        trips, cycle_ms = self._trips, self._cycle_ms
+        trips = self._trips
         self._error_mv += (measured_mv - expected.string_mv - self._error_mv) // expected.smoothing
         tolerance_mv = self._doubt_mv(expected) + expected.smoothed_noise_mv
         voltages_differ = abs(self._error_mv) > tolerance_mv
@@ -58,8 +57,8 @@ class CrossCheck:
         if not (currents_differ or voltages_differ or trips.pending):
             return ""
         self._gather_evidence(expected)
-        trips.observe(faults.STRING_VOLTAGE, voltages_differ, cycle_ms, cycle_ms)
-        trips.observe(faults.CURRENT_MISMATCH, currents_differ, cycle_ms, cycle_ms)
+        trips.observe(faults.STRING_VOLTAGE, voltages_differ, elapsed_ms, elapsed_ms)
+        trips.observe(faults.CURRENT_MISMATCH, currents_differ, elapsed_ms, elapsed_ms)
         return faults.names(trips.active)[0] if trips.active else ""
 
     def suspect(self) -> int:

@@ -52,6 +52,7 @@ CURRENT_MISMATCH = Fault("current_mismatch", OPEN, BOTH, 5000, LATCHED)
 OUTPUT_STUCK_OFF = Fault("output_stuck_off", OPEN, BOTH, 1000, LATCHED)
 OVER_LIMIT = Fault("over_limit", OPEN, BOTH, 15000, LATCHED)
 IMBALANCE = Fault("imbalance", WARN, 0, 0, AUTO)
+FORCED_CHARGE = Fault("forced_charge", BYPASS, BOTH, 2000, LATCHED)
 
 
 def names(bits: int) -> list[str]:
@@ -94,6 +95,9 @@ class Trips:
         self.pending |= bit
         if held_ms >= fault.debounce_ms + grace_ms:
             self.active |= bit
+
+    def trip(self, fault: Fault) -> None:
+        self.active |= fault.bit
 
     def release(self, bits: int) -> None:
         self.active &= ~bits

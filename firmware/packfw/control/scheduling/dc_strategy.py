@@ -25,8 +25,6 @@ AVERAGED_PERIOD_US = 5000
 
 
 class DcStrategy:
-    plans_ahead = False
-
     def __init__(
         self, settings: "Settings", readings: "Readings", lineup: "Lineup", plan: "Plan"
     ) -> None:
@@ -37,11 +35,13 @@ class DcStrategy:
         self._averaged: bool = settings["period_us"] <= AVERAGED_PERIOD_US
         self._expected = Expectation(1, self._averaged)
         self._error_mv = 0  # measured less expected, smoothed
+        self._total_ticks = 0  # of the next plan
         self._trial = [0] * len(plan.duty)
         self._empty_mv: int = settings["empty_mv"]
         self._diode_ma: int = settings["diode_ma"]
         self._even: int = settings["even_shift"]
         self._nearest: int = settings["nearest"]
+        self._limit_mv: int = settings.get("limit_mv", 0)  # 0 if the pack file has no limit_v
 
     def aim(self, goal: Goal) -> None:
         self._goal = goal
@@ -86,24 +86,28 @@ class DcStrategy:
         plan.cell_mv = spread.total_mv // spread.cells
         if settled and plan.total_ticks and readings.cells_mv:
             plan.cell_mv = readings.cells_mv * TICKS // plan.total_ticks
-        total, reached = self._total_ticks()
+        total, reached = self._nearest_ticks()
         plan.short = not reached
         if not reached and (goal.steered or not self._nearest):
             too_few = total == spread.cells * TICKS or spread.high(spread.cells) < goal.max_mv
             return lineup.shortage() if too_few else "unreachable"
-        plan.total_ticks = total
-        schedule.share(lineup.weights, total, TICKS, plan.duty)
-        if self._even:
-            schedule.spread(plan.duty, TICKS, plan.shift)
-        # An instant with no cell inserted would short a charger, so even shifts give way.
-        if not self._even or not schedule.covers(plan.duty, TICKS, plan.shift):
-            schedule.chain(plan.duty, TICKS, plan.shift)
-        return ""
+        while not reached and total and 0 < self._limit_mv < spread.high(total // TICKS):
+            total -= TICKS  # the nearest voltage is over the load's limit
+        self._total_ticks = total
+        return "" if total else "unreachable"
 
     def think(self) -> bool:
         return False
 
     def finish(self) -> bool:
+        plan = self._plan
+        plan.total_ticks = self._total_ticks
+        schedule.share(self._lineup.weights, plan.total_ticks, TICKS, plan.duty)
+        if self._even:
+            schedule.spread(plan.duty, TICKS, plan.shift)
+        # An instant with no cell inserted would short a charger, so even shifts give way.
+        if not self._even or not schedule.covers(plan.duty, TICKS, plan.shift):
+            schedule.chain(plan.duty, TICKS, plan.shift)
         return True
 
     def advertise(self) -> tuple[int, int, int, int]:
@@ -112,7 +116,7 @@ class DcStrategy:
         spread, count = lineup.spread, -(-plan.total_ticks // TICKS)
         out_ma, in_ma = lineup.rated_limits_ma()
         if not self._goal.steered:
-            discharging = readings.direction == DISCHARGE
+            discharging = readings.flow.direction == DISCHARGE
             self._sideline_weak_cells(count, out_ma if discharging else in_ma)
             # With no spare left, those that sit out are needed next: make room for them.
             if spread.cells <= count and discharging:
@@ -121,6 +125,8 @@ class DcStrategy:
                 in_ma = min(in_ma, lineup.sidelined_ma)
             if not self._nearest:
                 out_ma = min(out_ma, self._holding_ma(count))
+        if readings.blocked:
+            out_ma, in_ma = min(out_ma, self._diode_ma * 9 // 10), 0
         mohm = readings.string_mohm
         open_mv = plan.cell_mv * plan.total_ticks // TICKS + spread.offset_mv
         open_mv += readings.string_ma * mohm // 1000
@@ -129,7 +135,7 @@ class DcStrategy:
         out_mw, in_mw = max(0, out_mv) // 20 * out_ma // 50, max(0, in_mv) // 20 * in_ma // 50
         return out_ma, in_ma, out_mw, in_mw
 
-    def _total_ticks(self) -> tuple[int, bool]:
+    def _nearest_ticks(self) -> tuple[int, bool]:
         """The sum of the duties that comes nearest to the goal, and whether it reaches it."""
         goal, plan, spread = self._goal, self._plan, self._lineup.spread
         if isinstance(goal, Emf):

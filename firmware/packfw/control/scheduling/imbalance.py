@@ -46,7 +46,6 @@ class Balancer:
         self.faulty: list[int] = []  # cells, from 1, that have the warning faults.IMBALANCE
         self._watching = "knee_permille" in settings
         self._unseen_ms = _LOOK_MS
-        self._cycle_ms: int = settings["cycle_ms"]
         if not self._watching:
             return
         check_ranges(settings, _RANGES)
@@ -70,9 +69,9 @@ class Balancer:
         self._awaiting = 0  # while knees are awaited: 1 in charge, -1 in discharge
         self._opened = 0  # the mean count when the first of them came
 
-    def update(self, statuses: "list[Status | None]", excluded: list[int]) -> None:
+    def update(self, statuses: "list[Status | None]", excluded: list[int], elapsed_ms: int) -> None:
         """Once a cycle in every state, before the lineup is drawn up."""
-        self._unseen_ms += self._cycle_ms
+        self._unseen_ms += elapsed_ms
         if self._unseen_ms < _LOOK_MS:
             return
         self._unseen_ms = 0

@@ -1,10 +1,11 @@
 """The lineup: the cells that take part in the next plan, and the weight of each.
 
-It is drawn from the cells that are permitted to work. Some of those may sit out, to rest or
-because they are weak, but only for as long as the goal can be reached without them.
+It is drawn from the cells that are permitted to work. Some of those may sit out: to rest,
+because they are weak, or because the current may be going the one way that they must not. They do
+so only for as long as the goal can be reached without them.
 """
 
-from packfw.control.current import DISCHARGE
+from packfw.control.current import BOTH, CHARGE, DISCHARGE
 from packfw.control.scheduling.count import Spread
 from packfw.control.scheduling.schedule import MAX_WEIGHT
 from packfw.wire.frames import CHARGE_LIMIT, DISCHARGE_LIMIT
@@ -34,7 +35,8 @@ class Lineup:
             self.weight_shift += 1
         self._readings = readings
         self._permissions = permissions
-        self._resting = 0
+        self._spared = False  # a cell is resting, or sits out because it may work only one way
+        self._needed_in = -1  # while the current is seen as this, none can be spared for that
         self._empty_mv: int = settings["empty_mv"]
         self._full_mv: int = settings["full_mv"]
         self._by_voltage: int = settings["duty_by_voltage"]
@@ -44,18 +46,25 @@ class Lineup:
         """`duty` is the plan in force, and `resting` a cell from 1, or 0."""
         readings, weights, allowed = self._readings, self.weights, self._permissions.allowed
         cells, emf_mv, loaded_mv = readings.cells, readings.emf_mv, readings.loaded_mv
-        direction, by_voltage, bits = readings.direction, self._by_voltage, self.weight_shift
+        direction, by_voltage, bits = readings.flow.direction, self._by_voltage, self.weight_shift
         discharging, empty_mv, full_mv = direction == DISCHARGE, self._empty_mv, self._full_mv
         limit_at, floor_ma = DISCHARGE_LIMIT if discharging else CHARGE_LIMIT, self.floor_ma
         # Nor does a weak cell come back into a current that is more than it can carry.
         return_ma = max(floor_ma, abs(readings.string_ma)) if floor_ma else 0
-        self._resting, rests = resting, resting - 1
+        rests = resting - 1
+        required = wanted = self._permissions.required
+        if readings.flow.seen != self._needed_in:
+            wanted, self._needed_in = wanted | (readings.flow.seen or BOTH), -1
+        self._spared = False
         active = reach_mv = total_mv = highest_mv = 0
         lowest_mv = out_ma = in_ma = sidelined_ma = UNLIMITED
         for i in range(len(weights)):
             status = cells[i]
-            if status is None or not allowed[i] & direction or i == rests:
+            may = allowed[i]
+            if status is None or not may or may & wanted != wanted or i == rests:
                 weights[i] = 0
+                if may and may & required == required:
+                    self._spared = True
                 continue
             if status[limit_at] < (floor_ma if duty[i] else return_ma):
                 weights[i], sidelined_ma = 0, min(sidelined_ma, status[limit_at])
@@ -93,7 +102,13 @@ class Lineup:
 
     def has_reserves(self) -> bool:
         """Whether some cell that may work is sitting out."""
-        return bool(self._resting) or self.sidelined_ma != UNLIMITED
+        return self._spared or self.sidelined_ma != UNLIMITED
+
+    def reset(self) -> None:
+        self.floor_ma, self._needed_in = 0, -1
+
+    def call_up_reserves(self) -> None:
+        self.floor_ma, self._needed_in = 0, self._readings.flow.seen
 
     def set_floor(self, floor_ma: int) -> None:
         self.floor_ma = floor_ma
@@ -101,14 +116,15 @@ class Lineup:
     def floor_for(self, needed: int, most_ma: int) -> int:
         """Leaves out the cells that would hold the `needed` strongest well under their limit."""
         readings, weights = self._readings, self.weights
-        at = DISCHARGE_LIMIT if readings.direction == DISCHARGE else CHARGE_LIMIT
+        at = DISCHARGE_LIMIT if readings.flow.direction == DISCHARGE else CHARGE_LIMIT
         limits = [s[at] for i, s in enumerate(readings.cells) if s is not None and weights[i]]
         limits.sort()
         return max(1, min(limits[-min(needed, len(limits))], most_ma) * 4 // 5)
 
     def shortage(self) -> str:
         """Why too few cells are left."""
-        direction = self._readings.direction
-        if self._permissions.has_spent_cell(direction):
-            return "empty" if direction == DISCHARGE else "full"
+        for direction, reason in ((DISCHARGE, "empty"), (CHARGE, "full")):
+            barred = (self._permissions.required or self._readings.flow.direction) & direction
+            if barred and self._permissions.has_spent_cell(self._readings, direction):
+                return reason
         return "too_few_cells" if self.spread.cells < len(self.weights) else "unreachable"

@@ -41,7 +41,7 @@ class RestRota:
         self.resting = 0  # the cell, from 1, that sits out for as long as it can be spared
         self._enabled: int = settings["rest_cells"]
         self._rest_ms: int = settings["rest_ms"]
-        self._cycle_ms: int = settings["cycle_ms"]
+        self._slowest_ms: int = settings["slowest_ms"]
         self._lineup = lineup
         self._plan = plan
         self._wait_ms = _FIRST_MS
@@ -49,11 +49,11 @@ class RestRota:
         self._testing = False
         self._tests = [0] * len(plan.duty)
 
-    def update(self, statuses: "list[Status | None]", string_ma: int) -> None:
+    def update(self, statuses: "list[Status | None]", string_ma: int, elapsed_ms: int) -> None:
         """Once a cycle while running, before the lineup is drawn up."""
         if not self._enabled:
             return
-        self._wait_ms -= self._cycle_ms
+        self._wait_ms -= elapsed_ms
         if self._cell:
             status = statuses[self._cell - 1]
             if self.resting != self._cell:  # the output needed it
@@ -95,7 +95,7 @@ class RestRota:
             status[LEARNED] & WANTS_REST
             and cell_ma * (self._rest_ms // 1000) // 3600 * _MOST_BEHIND <= capacity_mah
         ):
-            self._testing, self._wait_ms = False, self._rest_ms + _BETWEEN_MS + 2 * self._cycle_ms
+            self._testing, self._wait_ms = False, self._rest_ms + _BETWEEN_MS + 2 * self._slowest_ms
         else:
             return
         self._cell = self.resting = i + 1

@@ -39,7 +39,6 @@ _SMOOTHING = 8
 
 
 class WaveStrategy:
-    plans_ahead = True
     _goal: Waveform  # from the first aim()
 
     def __init__(

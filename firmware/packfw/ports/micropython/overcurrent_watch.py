@@ -19,7 +19,7 @@ class OvercurrentWatch:
     """
 
     def __init__(self, sensor: "Sensor", trip_ma: int, cut: "Callable[[], None]") -> None:
-        self.cycle_us = sensor.cycle_us
+        self.cycle_us, self.step_ua = sensor.cycle_us, sensor.step_ua
         self.voltage_mv = self.current_ma = 0
         self.busy = False  # the interrupted code is using the sensor's bus
         self._sensor = sensor
@@ -72,7 +72,7 @@ class Neighbour:
     """Another sensor on the overcurrent watch's bus."""
 
     def __init__(self, sensor: "Sensor", watch: OvercurrentWatch) -> None:
-        self.cycle_us = sensor.cycle_us
+        self.cycle_us, self.step_ua = sensor.cycle_us, sensor.step_ua
         self.voltage_mv = self.current_ma = 0
         self._sensor = sensor
         self._overcurrent = watch

@@ -8,10 +8,13 @@ from struct import pack
 
 from packfw.control.current import CHARGE, DISCHARGE
 from packfw.control.goal import AllCells
+from packfw.control.plan import TICKS
 from packfw.control.protection import faults
+from packfw.control.protection.source import SourceWatch
 from packfw.drivers.mux import Channel, Mux
 from packfw.roles.controller.paralleling import Paralleling
 from packfw.roles.controller.string import String
+from packfw.ticks import elapsed
 from packfw.wire import frames, link, telemetry
 from packfw.wire.telemetry import FAULT, PROBING, RUNNING, STARTING, STATES, STOPPED, STOPPING
 
@@ -25,6 +28,7 @@ if TYPE_CHECKING:
     from packfw.roles.controller.interfaces import ControllerBoard, Events
 
 _SPENT = ("empty", "unreachable", "too_few_cells")
+_EVERY_STRINGS = ("requested", "stalled", "no_source")
 
 
 class Bank:
@@ -35,7 +39,6 @@ class Bank:
         self.state = FAULT if self.reason else STOPPED
         self.strings: list[String] = []
         self._before: list[int] = []  # the cells ahead of each string's
-        self._in_series: list[Goal] = []
         mux, before = Mux(board.bus), 0
         for k, own in enumerate(settings["strings"]):
             values = dict(settings)
@@ -45,23 +48,29 @@ class Bank:
             notes = _StringEvents(events, k + 1, before, cells)
             self.strings.append(String(_StringBoard(board, bus, k), values, notes))
             self._before.append(before)
-            self._in_series.append(AllCells(own["conventional"] * cells, cells))
             before += cells
         self._events = events
         self._settings = settings
         self._paralleling = Paralleling(settings, self.strings, events)
         self._direction = DISCHARGE
-        self._seen_open = False
+        self._seen_open = self._joined = False
+        self._source = SourceWatch(settings)
+        self._clock = board.clock
+        self._cycled_ms = board.clock.ms()
 
     def cycle(self) -> None:
+        now_ms = self._clock.ms()
+        elapsed_ms, self._cycled_ms = elapsed(now_ms, self._cycled_ms), now_ms
         if self.state in (STARTING, RUNNING):
             self._seen_open = self._seen_open or self._all_open()
             if self._direction == CHARGE:
-                self._run_in_series()
+                self._join_in_series(elapsed_ms)
             else:
-                self._paralleling.update(self._seen_open)
+                self._paralleling.update(self._seen_open, elapsed_ms)
         for string in self.strings:
             string.cycle()
+        if self._joined and self.state == RUNNING:
+            self._watch_source(elapsed_ms)
         self._take_stock()
 
     def think(self, spare_ms: int) -> None:
@@ -71,7 +80,8 @@ class Bank:
         if self.state in (FAULT, STOPPING, PROBING) or (managed and self.state != STOPPED):
             return STATES[self.state]
         if self.state == STOPPED:
-            self._direction, self._seen_open = direction, False
+            self._direction, self._seen_open, self._joined = direction, False, False
+            self._source = SourceWatch(self._settings)
             self._paralleling.reset()
             self._enter(STARTING, "", 0)
         for string in self.strings:
@@ -96,7 +106,7 @@ class Bank:
         if self.state in (STARTING, RUNNING, PROBING):
             self._enter(STOPPING, reason, cell)
             for string in self.strings:
-                string.stop("requested" if reason == "requested" else "too_few_strings")
+                string.stop(reason if reason in _EVERY_STRINGS else "too_few_strings")
             self._take_stock()
 
     def clear(self) -> str:
@@ -123,14 +133,13 @@ class Bank:
         strings = zip(self.strings, self._before)
         return [before + cell for string, before in strings for cell in string.excluded()]
 
-    def is_quiet(self) -> bool:
-        return any(string.is_quiet() for string in self.strings)
-
     def save_soon(self) -> None:
         for string in self.strings:
             string.save_soon()
 
     def supply(self) -> tuple[int, int]:
+        if self.state != RUNNING:
+            return 0, 0
         wants = [string.supply() for string in self.strings]
         return sum(want[0] for want in wants), min(want[1] for want in wants)
 
@@ -138,13 +147,15 @@ class Bank:
         limits, stage = telemetry.NO_LIMITS, 0
         if self.state == RUNNING and self._direction == CHARGE:
             in_ma = min(string.stages.limits[1] for string in self.strings)
-            total_mv = sum(string.stages.readings.string_mv for string in self.strings)
-            limits, stage = (0, in_ma, 0, in_ma * total_mv // 1000), telemetry.SERIES
+            limits = (0, in_ma, 0, in_ma * self._series_mv() // 1000)
+            stage = telemetry.SERIES if self._joined else telemetry.WAITING
         elif self.state == RUNNING:
             limits, stage = self._paralleling.limits(), telemetry.PARALLEL
         goal = self.goal()
         why = (self.state, telemetry.REASONS.index(self.reason), self.reason_cell, self._direction)
-        fields = stamp + why + (0, goal.min_mv, goal.max_mv) + limits + (stage,) + self.supply()
+        wide = limits[0] // 10 | limits[1] // 10 << 16
+        limits = (min(limits[0], 0xFFFF), min(limits[1], 0xFFFF), limits[2], limits[3])
+        fields = stamp + why + (wide, goal.min_mv, goal.max_mv) + limits + (stage,) + self.supply()
         sample = bytearray(pack(telemetry.HEADER, link.VERSION, 0, *fields))
         for string in self.strings:
             sample.extend(string.sample(stamp))
@@ -160,16 +171,45 @@ class Bank:
                 return False
         return True
 
-    def _run_in_series(self) -> None:
-        ready = self._seen_open and all(string.ready for string in self.strings)
-        last = len(self.strings) - 1
+    def _join_in_series(self, elapsed_ms: int) -> None:
+        if self._joined:
+            return
+        for string, own in zip(self.strings, self._settings["strings"]):
+            string.steer(AllCells(own["conventional"] * string.cells, string.cells))
+        output = self.strings[0].peers.statuses[0]
+        if not (output and self._seen_open and all(string.ready for string in self.strings)):
+            return
+        if output[frames.USABLE] and self._source.may_close(
+            self._series_mv(), output[frames.TERMINAL]
+        ):
+            self._close_in_series()
+            return
+        self._enter(RUNNING, "", 0)  # though it only waits, so that a host sets its supply
+        reason = self._source.wait(elapsed_ms)
+        if reason:
+            self.stop(reason)
+
+    def _close_in_series(self) -> None:
+        """The source has been seen to hold the cells that are now in, and may not hold more."""
+        self._joined, last = True, len(self.strings) - 1
         for k, string in enumerate(self.strings):
-            string.steer(self._in_series[k])
-            if ready and last:
-                top = frames.TOP if k == last else frames.LINK
-                string.assign_switches(top if k else top | frames.BOTTOM)
-            elif ready:
-                string.assign_switches(frames.TOP)
+            least = self._settings["strings"][k]["conventional"] * string.cells
+            string.steer(AllCells(least, string.stages.plan.total_ticks // TICKS))
+            top = frames.TOP if k == last else frames.LINK
+            string.assign_switches(top | frames.BOTTOM if last and not k else top)
+
+    def _watch_source(self, elapsed_ms: int) -> None:
+        stages = self.strings[0].stages  # one current passes through them all
+        if all(string.state == RUNNING for string in self.strings):
+            seeking = bool(stages.charger and stages.charger.seeking)
+            reason = self._source.watch(
+                self._series_mv(), stages.readings.flow, elapsed_ms, seeking
+            )
+            if reason:
+                self.stop(reason)
+
+    def _series_mv(self) -> int:
+        return sum(string.stages.readings.string_mv for string in self.strings)
 
     def _take_stock(self) -> None:
         """The bank's state follows from its strings'."""

@@ -49,7 +49,7 @@ class Commands:
     def handle(self, request: "Message") -> "Message":
         """Carry out a request. A malformed one raises ValueError, KeyError or TypeError."""
         command = request["do"]
-        if command in _ON_THE_BUS and self._pack.is_quiet():
+        if command in _ON_THE_BUS and any(string.peers.is_quiet() for string in self._strings):
             return {"error": "busy"}
         if command in _QUESTIONS:
             return _QUESTIONS[command](self, request)

@@ -69,7 +69,9 @@ class Cycle:
         self.strategy: Strategy = self._dc
         self._steered: Goal | None = None  # a bank's goal
         self._rota = RestRota(settings, lineup, plan)
-        self._check = CrossCheck(readings, plan, settings["cycle_ms"])
+        self._check = CrossCheck(readings, plan)
+        self._elapsed_ms = 0  # since the last cycle
+        self._was_open = False
         self._settings = settings
         self._clock = board.clock
         self._peers = peers
@@ -77,42 +79,52 @@ class Cycle:
         self._events = events
         self._stop = stop
 
+    def begin(self, elapsed_ms: int, running: bool) -> None:
+        """Once a cycle in every state: zero the current, follow imbalance, and choose a rest."""
+        self._elapsed_ms = elapsed_ms
+        output, cells = self._peers.statuses[0], self._peers.statuses[1:]
+        if output is None or not output[frames.USABLE]:
+            return
+        was_open, self._was_open = self._was_open, output[frames.STATE] != frames.ON
+        if was_open and self._was_open:  # the first reading holds some of the time before
+            self.readings.flow.zero(output[frames.CURRENT])
+        if self.balancer:
+            self.balancer.update(cells, self.permissions.excluded, elapsed_ms)
+        if running and not (self.charger or self._steered):
+            self._rota.update(cells, output[frames.CURRENT], elapsed_ms)
+
     def run(self, output: "Status", closed: bool, running: bool) -> bool:
-        """Plan and commit, and again around any module that drops out. True if all is well."""
-        roll = self._roll
+        """Plan and commit, and again around any module that drops out. True if all is well.
+
+        `output` is the latest status of the output board that was not in doubt.
+        """
+        roll, committer = self._roll, self.committer
         self.confirmed = False
-        if running and self._is_overdrawn(output):
+        if running and not self._count(output):
             return False
-        for attempt in range(_ATTEMPTS):
+        settled = output is self._peers.statuses[0] and not committer.is_changing()
+        for _ in range(_ATTEMPTS):
             if closed and not self._may_go_on(output, running):
                 return False
-            waiting = self.committer.is_waiting()
-            if self.strategy.plans_ahead or not waiting:
-                settled = not attempt and roll.all_followed(self.plan.duty)
-                if not self._decide(output, closed, running, settled):
-                    return False
+            waiting = committer.is_waiting()
+            settled = settled and roll.all_followed(self.plan.duty)
+            if not self._decide(output, closed, running, settled):
+                return False
             if self._commit(closed, waiting):
                 return True
             roll.take()
             if not closed:
                 return False
+            settled, self._elapsed_ms = False, 0
         self._stop(roll.contact_reason(roll.first_blocked), roll.first_blocked)
         return False
 
     def probe(self, goal: "Probe") -> None:
         if self.committer.is_waiting():
-            self.committer.repeat()
+            self.committer.repeat(frames.UNCOUNTED)
         else:
             dc_strategy.probe(goal, self.plan)
-            self.committer.commit(frames.AT_ONCE)
-
-    def learn(self, output: "Status", running: bool) -> None:
-        """Once a cycle in every state: follow the cells' imbalance, and choose one to rest."""
-        cells = self._peers.statuses[1:]
-        if self.balancer:
-            self.balancer.update(cells, self.permissions.excluded)
-        if running and not (self.charger or self._steered):
-            self._rota.update(cells, output[frames.CURRENT])
+            self.committer.commit(frames.AT_ONCE | frames.UNCOUNTED)
 
     def think(self, spare_ms: int) -> None:
         """Let the strategy work on its plan, for no longer than this."""
@@ -139,8 +151,9 @@ class Cycle:
     def reset(self, direction: int) -> None:
         """The modules are off: forget the plan, and all that led to it."""
         self.readings.reset(direction)
-        self.permissions.reset()
-        self._call_up_reserves()
+        self.permissions.reset(direction)
+        self._rota.recall()
+        self.lineup.reset()
         self.strategy.reset()
         self.plan.clear()
         self._check.reset()
@@ -149,20 +162,26 @@ class Cycle:
         self.reset(direction)
         self.charger, self._steered, self.limits = None, None, NO_LIMITS
 
-    def _is_overdrawn(self, output: "Status") -> bool:
+    def _count(self, output: "Status") -> bool:
+        """Count the charge that has passed, and any overload. False if that stops the string."""
+        self.readings.count(output[frames.CURRENT], self._elapsed_ms)
+        self.permissions.count(self.readings, self._roll.blocked, self._elapsed_ms)
         drawn_ma = self.strategy.drawn_ma(output)
-        overdrawn = self.permissions.is_overdrawn(drawn_ma)
+        overdrawn = self.permissions.is_overdrawn(drawn_ma, self._elapsed_ms)
         if overdrawn:
             self._events.add("fault", "over_limit", None, current_ma=drawn_ma)
             self._stop("over_limit", 0)
-        return overdrawn
+        return not overdrawn
 
     def _may_go_on(self, output: "Status", running: bool) -> bool:
         """With the output closed, whether current may go on flowing at all."""
         roll, strategy = self._roll, self.strategy
         if roll.latched_cell:
             self._stop("tripped", roll.latched_cell)
-        elif roll.blocked and not strategy.can_pass_blocked_cell(output[frames.CURRENT]):
+        elif roll.blocked and (
+            self.permissions.required & CHARGE
+            or not strategy.can_pass_blocked_cell(output[frames.CURRENT])
+        ):
             self._stop(roll.contact_reason(roll.first_blocked), roll.first_blocked)
         elif running and strategy.would_short_source(output, True):
             self._stop("terminals_live", 0)
@@ -176,6 +195,8 @@ class Cycle:
         if settled and self.plan.total_ticks and not self._cross_check(output, running):
             return False
         reason = self._take_goal(output, closed) or self._plan(output, closed, running, settled)
+        if not reason and closed and self.committer.could_leave_gap():
+            reason = "too_few_cells"
         if reason:
             self._stop(reason, 0)
         return not reason
@@ -184,7 +205,7 @@ class Cycle:
         """Readings, permissions, and from those the cells to plan with."""
         cells, blocked = self._peers.statuses[1:], self._roll.blocked if closed else 0
         self.readings.take(cells, self.strategy.drawn_ma(output), blocked, self.plan)
-        self.permissions.update(self.readings)
+        self.permissions.update(self.readings, self.plan.duty)
         self.lineup.draw_up(self.plan.duty, self._rota.resting, self._bias_mah)
 
     def _cross_check(self, output: "Status", running: bool) -> bool:
@@ -193,7 +214,7 @@ class Cycle:
         if not running:
             self.confirmed = check.agrees(expected, string_mv)
             return True
-        fault = check.watch(expected, string_mv)
+        fault = check.watch(expected, string_mv, self._elapsed_ms)
         if fault:
             cell = check.suspect()
             readings = {"voltage_mv": string_mv, "current_ma": string_ma}
@@ -206,7 +227,7 @@ class Cycle:
     def _take_goal(self, output: "Status", closed: bool) -> str:
         """Returns why a managed charge ends, or ""."""
         charger = self.charger
-        reason = charger.steer(output, closed) if charger else ""
+        reason = charger.steer(output, closed, self._elapsed_ms) if charger else ""
         goal = charger.goal if charger else self._steered or self.asked
         if goal.steered:
             self.lineup.set_floor(goal.floor_ma)
@@ -216,25 +237,25 @@ class Cycle:
     def _plan(self, output: "Status", closed: bool, running: bool, settled: bool) -> str:
         reason = self.strategy.plan(settled, output, running)
         if self.plan.short and self.lineup.has_reserves():
-            self._call_up_reserves()
+            self._rota.recall()
+            self.lineup.call_up_reserves()
             self._survey(output, closed)
             reason = self.strategy.plan(False, output, running)
-        if self.strategy.plans_ahead and not reason:
+        if not reason:
             self.think(self._settings["cycle_ms"] // 16)
         return reason
 
     def _commit(self, closed: bool, waiting: bool) -> bool:
         """False if a module was lost. While the last commit is `waiting`, that is repeated."""
-        if waiting:
-            if self.plan.total_ticks:
-                self.committer.repeat()
-        elif self.strategy.finish():
-            flags = frames.CHARGING if self.readings.direction == CHARGE else 0
+        flow = self.readings.flow
+        flags = frames.CHARGING if flow.direction == CHARGE else 0
+        if not flow.counted:
+            flags |= frames.UNCOUNTED
+        if not waiting and self.strategy.finish():
             if not self.committer.commit(flags if closed else flags | frames.AT_ONCE):
                 return False
+        elif self.plan.total_ticks:
+            self.committer.repeat(flags)
+        if self.plan.total_ticks:
             self.limits = self.strategy.advertise()
         return True
-
-    def _call_up_reserves(self) -> None:
-        self._rota.recall()
-        self.lineup.set_floor(0)

@@ -51,9 +51,6 @@ class Events(Protocol):
 class Strategy(Protocol):
     """One way to reach a goal: steady DC, or a waveform. It alone fills in the string's Plan."""
 
-    plans_ahead: bool
-    """It may work on the next plan while the last one waits for its period to begin."""
-
     def aim(self, goal: Goal) -> None: ...
     def reset(self) -> None:
         """Forget what was learned in the last run."""
@@ -70,7 +67,7 @@ class Strategy(Protocol):
         """Correct for what the cells' readings miss: wiring, sensor gain, unknown resistance."""
 
     def plan(self, settled: bool, output: Status, running: bool) -> str:
-        """Returns why the goal is out of reach, or "".
+        """Returns why the goal is out of reach, or "". The plan in force stays until finish().
 
         `settled` says that every scheduled cell took its part in the plan in force.
         """
@@ -118,9 +115,6 @@ class Pack(Protocol):
     def excluded(self) -> list[int]: ...
     def supply(self) -> tuple[int, int]:
         """The mV and mA that a commanded supply is to give."""
-
-    def is_quiet(self) -> bool:
-        """Whether boards may be writing to flash, so that the bus must be left alone."""
 
     def save_soon(self) -> None: ...
     def sample(self, stamp: tuple[int, ...]) -> bytearray:

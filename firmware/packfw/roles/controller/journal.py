@@ -1,5 +1,7 @@
 """The controller's clock, its numbered events, and the faults that it keeps across reboots."""
 
+import json
+
 from packfw.saved import Saved
 from packfw.ticks import MASK, elapsed
 from packfw.wire.frames import MAX_CELLS
@@ -18,6 +20,17 @@ _PAGE = 8
 HISTORY = 16
 _MOST_ALIKE = 4
 _RANGES = {"reason": (0, len(REASONS) - 1), "cell": (0, MAX_CELLS)}
+_MAYBE_INT = (int, type(None))
+_ENTRY: "dict[str, Any]" = {
+    "name": str,
+    "cell": _MAYBE_INT,
+    "readings": dict,
+    "time_s": _MAYBE_INT,
+    "boot": int,
+    "uptime_s": int,
+}
+_LAST_S = 1 << 35
+_MOST_ENTRY_BYTES = 300
 
 
 class Journal:
@@ -38,9 +51,11 @@ class Journal:
         self._saved = Saved(board.store, self._ticked_ms)
         self._unsaved = self._urgent = False
         record = self._saved.load("faults", _RANGES)
-        if record and isinstance(record["reason"], int) and isinstance(record.get("history"), list):
+        if record:
             self.latched = (REASONS[record["reason"]], record["cell"])
-            self.history = record["history"][-HISTORY:]
+            entries = record.get("history")
+            if isinstance(entries, list):
+                self.history = [entry for entry in entries[-HISTORY:] if _is_entry(entry)]
 
     def tick(self, now_ms: int) -> None:
         total_ms = self.uptime_ms + elapsed(now_ms, self._ticked_ms)
@@ -57,7 +72,7 @@ class Journal:
         """The board has no calendar, so its faults are dated once a host has told it the time."""
         self._booted_s = unix_s - self.uptime_s
         for entry in self.history:
-            if entry.get("boot") == self.boot_id and entry.get("time_s") is None:
+            if entry["boot"] == self.boot_id and entry["time_s"] is None:
                 entry["time_s"] = self._booted_s + entry["uptime_s"]
                 self._unsaved = True
 
@@ -93,17 +108,31 @@ class Journal:
         if self._unsaved and (self._urgent or self._saved.has_plenty(self._ticked_ms)):
             reason, cell = self.latched
             record = {"reason": REASONS.index(reason), "cell": cell, "history": self.history}
-            self._unsaved = self._urgent = not self._saved.save("faults", record, self._ticked_ms)
+            saved = self._saved.save("faults", record, self._ticked_ms, self._urgent)
+            self._unsaved = self._urgent = not saved
 
     def _keep(self, name: str, cell: int | None, readings: "Message") -> None:
         time_s = None if self._booted_s is None else self._booted_s + self.uptime_s
         entry = {"name": name, "cell": cell, "readings": readings, "time_s": time_s}
         entry["boot"], entry["uptime_s"] = self.boot_id, self.uptime_s
         # A fault that recurs replaces its last entry, and so cannot push the others out.
-        others = [old for old in self.history if (old.get("name"), old.get("cell")) != (name, cell)]
+        others = [old for old in self.history if (old["name"], old["cell"]) != (name, cell)]
         # Nor can one that every module reports at once push out its cause.
-        alike = [old for old in others if old.get("name") == name]
+        alike = [old for old in others if old["name"] == name]
         if len(alike) >= _MOST_ALIKE:
             others.remove(alike[-1])
         self.history = others[1 - HISTORY :] + [entry]
         self._unsaved = True
+
+
+def _is_entry(entry: object) -> bool:
+    """Whether this has the shape that _keep gives. A damaged entry is dropped, and no other."""
+    if not isinstance(entry, dict) or len(entry) != len(_ENTRY):
+        return False
+    for key, kinds in _ENTRY.items():
+        if key not in entry or not isinstance(entry[key], kinds):
+            return False
+    if not (0 <= (entry["time_s"] or 0) < _LAST_S and 0 <= entry["uptime_s"] < _LAST_S):
+        return False
+    numbers = all(isinstance(value, int) for value in entry["readings"].values())
+    return numbers and len(json.dumps(entry)) <= _MOST_ENTRY_BYTES

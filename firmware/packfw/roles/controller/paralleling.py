@@ -13,9 +13,11 @@ if TYPE_CHECKING:
     from packfw.roles.controller.interfaces import Events
     from packfw.roles.controller.string import String
 
-_MATCHED_CYCLES = 3
-_PATIENCE_CYCLES = 12  # then a string that has not matched is judged as it stands
+# Times, in multiples of the longest cycle.
+_MATCHED = 2.5
+_PATIENCE = 12.5  # then a string that has not matched is judged as it stands
 _VOLTAGE_DOUBT = 0.002
+_MOST_MA = 256_000.0  # eight strings, each at the most that a shunt can measure
 
 
 class _Member:
@@ -27,7 +29,7 @@ class _Member:
         self.whole = AllCells(string.cells, string.cells)  # the goal of a conventional one
         self.ratio: int = settings["ratio"]
         self.allowed = (settings["discharge_ma"] / 1000, settings["charge_ma"] / 1000)
-        self.mv = self.ma = self.rail_mv = self.mohm = self.matched = 0
+        self.mv = self.ma = self.rail_mv = self.mohm = self.matched_ms = 0
 
     def read(self) -> bool:
         """False unless it is in play, with readings to go by."""
@@ -70,21 +72,23 @@ class Paralleling:
         self._all = [_Member(k + 1, s, settings["strings"][k]) for k, s in enumerate(strings)]
         self._switches = frames.TOP | frames.BOTTOM if len(strings) > 1 else frames.TOP
         self._ceiling_mv: int = settings["ceiling_mv"]
+        self._limit_mv: int = settings.get("limit_mv", 0)
+        self._slowest_ms: int = settings["slowest_ms"]
         self._events = events
-        self._waited = 0
+        self._waited_ms = 0
         self._begun = False
 
     def reset(self) -> None:
-        self.refused, self._waited, self._begun = False, 0, False
+        self.refused, self._waited_ms, self._begun = False, 0, False
 
     def members(self) -> int:
         """The strings that are joined or, before any is, that may yet be."""
         live = [m for m in self._all if m.string.state in (STARTING, RUNNING)]
         return sum(1 for m in live if m.string.switches or not self._begun)
 
-    def update(self, may_close: bool) -> None:
+    def update(self, may_close: bool, elapsed_ms: int) -> None:
         """Once a cycle, before the strings plan."""
-        live = [member for member in self._all if member.read()]
+        live = [member for member in self._all if member.read() and self._is_within_limit(member)]
         joined = [member for member in live if member.string.switches]
         waiting = [member for member in live if not member.string.switches]
         for member in self._all:
@@ -93,7 +97,7 @@ class Paralleling:
         if joined:
             self._share([member for member in joined if member.string.state == RUNNING])
         if waiting:
-            self._match(waiting, self._reference_mv(joined, waiting))
+            self._match(waiting, self._reference_mv(joined, waiting), elapsed_ms)
         ready = [member for member in waiting if member.string.ready]
         if not (may_close and ready):
             return
@@ -105,8 +109,8 @@ class Paralleling:
             return
         if len(ready) < self.members():
             return  # it will be ready, or give up, in its own time
-        self._waited += 1
-        if all(map(self._is_matched, ready)) or self._waited > _PATIENCE_CYCLES:
+        self._waited_ms += elapsed_ms
+        if all(map(self._is_matched, ready)) or self._waited_ms > _PATIENCE * self._slowest_ms:
             admitted = self._admit(ready)
             self.refused = not admitted
             self._join(admitted)
@@ -123,7 +127,7 @@ class Paralleling:
         limits = []
         for way in (0, 1):
             weights = self._weights(joined, way == 0)
-            most_ma = float(0xFFFF)
+            most_ma = _MOST_MA
             for member, weight in zip(joined, weights):
                 share = max(1 / member.mohm / siemens, weight / sum(weights))
                 most_ma = min(most_ma, member.stages.limits[way] / share)
@@ -132,8 +136,15 @@ class Paralleling:
         out_mv = max(0, rail_mv - int((limits[0] - sum(m.ma for m in joined)) / siemens / 1000))
         return limits[0], limits[1], limits[0] * out_mv // 1000, limits[1] * rail_mv // 1000
 
+    def _is_within_limit(self, member: _Member) -> bool:
+        """A conventional string cannot lower its voltage, so it has to stay out."""
+        if member.conventional and not member.string.switches and 0 < self._limit_mv < member.mv:
+            member.string.stop("unreachable")
+            return False
+        return True
+
     def _is_matched(self, member: _Member) -> bool:
-        return bool(member.conventional) or member.matched >= _MATCHED_CYCLES
+        return bool(member.conventional) or member.matched_ms >= _MATCHED * self._slowest_ms
 
     def _join(self, members: list[_Member]) -> None:
         for member in members:
@@ -156,7 +167,7 @@ class Paralleling:
     def _is_beside(self, member: _Member) -> bool:
         return "beside_ma" in self._settings and member.rail_mv > frames.LIVE_MV
 
-    def _match(self, waiting: list[_Member], wanted_mv: int) -> None:
+    def _match(self, waiting: list[_Member], wanted_mv: int, elapsed_ms: int) -> None:
         wanted_mv = min(wanted_mv, self._ceiling_mv)
         for member in waiting:
             if member.conventional:
@@ -164,7 +175,7 @@ class Paralleling:
             error_mv = wanted_mv - member.mv
             member.aim(wanted_mv)
             close = abs(error_mv) <= max(20, wanted_mv // 500) and member.string.ready
-            member.matched = member.matched + 1 if close else 0
+            member.matched_ms = member.matched_ms + elapsed_ms if close else 0
 
     def _admit(self, members: list[_Member]) -> list[_Member]:
         if members and self._is_beside(members[-1]):

@@ -40,9 +40,9 @@ class Peers:
         self._blocks += [view[at : at + size] for at in range(layout.modules, layout.size, size)]
         self._counters = [-1] * boards
         self._changed_ms = [0] * boards
-        self._charges_mah = [frames.UNKNOWN] * boards
+        self._last: list[Status | None] = [None] * boards  # before each was lost, or rebooted
         self._reset_ms = [0] * boards
-        self._quiet_ms: int | None = None
+        self._quiet_ms = self._quiet_from_ms = 0
         self._sequence = 0
         self._plan = bytearray([frames.INBOX]) + bytes(_PLAN_SIZE + frames.CRC_SIZE)
         self._sent: list[bytes | bytearray] = [b""] * boards
@@ -121,33 +121,39 @@ class Peers:
 
     def post(self, first: int, kind: int) -> None:
         """Send every present board from `first` on a frame whose effect shows in its status."""
-        self._sequence = (self._sequence + 1) & 0xFFFF
-        for i in range(first, len(self.contacts)):
-            if not self.contacts[i]:
-                address = frames.OUTPUT_ADDRESS + i
-                self._write(address, frames.encode(address, kind, self._sequence))
+        if not self.is_quiet():
+            self._post(range(first, len(self.contacts)), kind)
 
     def let_save(self) -> None:
         self.post(0, frames.SAVE)
-        self.keep_quiet()
+        self.keep_quiet(frames.SAVE_MS)
 
-    def keep_quiet(self) -> None:
-        self._quiet_ms = self._clock.ms()
+    def let_save_briefly(self, boards: list[int]) -> None:
+        """Just after a cycle, the leases have time for these boards to make one write."""
+        self._post(boards, frames.SAVE)
+        self.keep_quiet(frames.BRIEF_SAVE_MS)
+
+    def keep_quiet(self, ms: int) -> None:
+        self._quiet_ms, self._quiet_from_ms = ms, self._clock.ms()
 
     def is_quiet(self) -> bool:
         """Whether boards may be writing to flash. One that is addressed then would hold SCL."""
-        if (
-            self._quiet_ms is not None
-            and elapsed(self._clock.ms(), self._quiet_ms) >= frames.SAVE_MS
-        ):
-            self._quiet_ms = None
-        return self._quiet_ms is not None
+        if self._quiet_ms and elapsed(self._clock.ms(), self._quiet_from_ms) >= self._quiet_ms:
+            self._quiet_ms = 0
+        return self._quiet_ms > 0
 
     def identify(self, i: int) -> "tuple[int, tuple[Any, ...]]":
         """How the board answers, and the fields of its identity."""
         block = bytearray(frames.IDENTITY_SIZE)
         contact = self._read(frames.OUTPUT_ADDRESS + i, frames.IDENTITY, block)
         return contact, unpack_from(frames.IDENTITY_FORMAT, block)
+
+    def _post(self, boards: "range | list[int]", kind: int) -> None:
+        self._sequence = (self._sequence + 1) & 0xFFFF
+        for i in boards:
+            if not self.contacts[i]:
+                address = frames.OUTPUT_ADDRESS + i
+                self._write(address, frames.encode(address, kind, self._sequence))
 
     def _plan_frame(self, i: int, flags: int, plan: "Plan") -> bytearray:
         windows = plan.windows[i - 1] if plan.windows else (plan.shift[i - 1], plan.duty[i - 1])
@@ -165,23 +171,27 @@ class Peers:
         expected = (frames.VERSION, self._checksums[i], VERSION.encode())
         if (version, checksum, firmware.rstrip(b"\0")) != expected:
             return MISMATCHED
-        last = self.statuses[i]
-        if i and last is not None:
-            self._charges_mah[i] = last[frames.CHARGE]
+        self._remember(i)
         rebooted = status[frames.STATE] == frames.FRESH and serial == self.serials[i]
-        known = rebooted and self._charges_mah[i] != frames.UNKNOWN
         if self.serials[i] and serial != self.serials[i]:
             self.news.append(("swapped", i))
+            self._last[i] = None
         elif rebooted:
             self.news.append(("rebooted", i))
         self.serials[i], self._reset_ms[i] = serial, now_ms
-        payload = pack("<H", self._charges_mah[i]) if known else b""
+        last, payload = self._last[i], b""
+        if rebooted and last is not None:
+            charge_mah = last[frames.CHARGE] if i else frames.UNKNOWN
+            payload = pack(frames.RESET_FORMAT, charge_mah, last[frames.FAULTS])
         return PRESENT if self.send(i, frames.RESET, payload) else MISSING
 
+    def _remember(self, i: int) -> None:
+        status = self.statuses[i]
+        if status is not None and status[frames.STATE] != frames.FRESH:
+            self._last[i] = status
+
     def _lose(self, i: int, contact: int) -> None:
-        last = self.statuses[i]
-        if i and last is not None:
-            self._charges_mah[i] = last[frames.CHARGE]
+        self._remember(i)
         self.contacts[i], self.statuses[i] = contact, None
 
     def _read(self, address: int, register: int, block: "bytearray | memoryview") -> int:

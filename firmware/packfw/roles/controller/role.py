@@ -40,12 +40,12 @@ class Controller:
         journal.tick(now_ms)
         self._link.poll(self._handle)
         late_ms = elapsed(now_ms, self._cycled_ms) - self._cycle_ms
-        if late_ms < 0 or pack.is_quiet():
+        if late_ms < 0 or all(string.peers.is_quiet() for string in self.strings):
             pack.think(min(-late_ms, _THINK_MS))
             return False
         self._cycled_ms = (now_ms - (late_ms if late_ms < self._cycle_ms else 0)) & MASK
         for string in self.strings:
-            string.peers.read_all()
+            string.read()
         pack.cycle()
         sample = pack.sample(journal.stamp_sample())
         self._link.send_sample(journal.sample_number, sample)

@@ -9,9 +9,10 @@ if TYPE_CHECKING:
     from packfw.roles.controller.interfaces import Events
     from packfw.roles.controller.peers import Peers
 
-_BLOCKING = faults.with_action(faults.BLOCK)
+_BLOCKING = faults.with_action(faults.BLOCK) | faults.FORCED_CHARGE.bit
+_LATCHED = faults.ending(faults.LATCHED)
 _UNFIT = _BLOCKING | faults.SENSOR.bit | faults.THERMISTOR.bit
-_LATCHED_BLOCKS = _BLOCKING & faults.ending(faults.LATCHED)
+_LATCHED_BLOCKS = _BLOCKING & _LATCHED
 
 
 class RollCall:
@@ -21,6 +22,7 @@ class RollCall:
         self.latched_cell = 0  # a cell that has blocked until the user clears it
         self.swapped: int | None = None  # a board that is not the one that was there
         self._absent: list[int] = []  # cells that cannot be playing their windows
+        self._unsaved: list[int] = []
         self._done_without = 0
         self._peers = peers
         self._events = events
@@ -46,6 +48,11 @@ class RollCall:
                 self._note_changes(i)
                 if i and not well:
                     self._count(i)
+
+    def take_unsaved(self) -> list[int]:
+        """The boards that have latched a fault since the last call."""
+        boards, self._unsaved = self._unsaved, []
+        return boards
 
     def do_without(self, cell: int) -> None:
         """Let a start go ahead if this cell's module is missing. 0 is for none."""
@@ -103,6 +110,8 @@ class RollCall:
         now, before = status[frames.FAULTS], self._faults[i]
         if now != before:
             self._faults[i] = now
+            if now & ~before & _LATCHED and i not in self._unsaved:
+                self._unsaved.append(i)
             readings = _readings(i, status)
             for name in faults.names(now & ~before):
                 self._events.add("fault", name, i, **readings)

@@ -20,6 +20,7 @@ from packfw.wire.telemetry import FAULT, PROBING, RUNNING, STARTING, STATES, STO
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from packfw.control.goal import Goal
+    from packfw.control.protection.source import SourceWatch
     from packfw.interfaces import Settings, Status
     from packfw.roles.controller.interfaces import ControllerBoard, Events
 
@@ -48,17 +49,30 @@ class String:
         self._hold_ms = 0
         self._probed = Probe([])
         self._closed = False  # the output has been told to close since the last start
+        self._output: Status | None = None  # its last trusted status, once it has been seen closed
+        self._source: SourceWatch | None = None  # in a managed charge, unless a bank watches
+        self._awake = False
+        self._cycled_ms, self._elapsed_ms = self._entered_ms, 0
+        self._settings = settings
+
+    def read(self) -> None:
+        """Begin a cycle, unless this string's boards are writing to flash."""
+        self._awake = not self.peers.is_quiet()
+        if self._awake:
+            self.peers.read_all()
 
     def cycle(self) -> None:
+        if not self._awake:
+            return
+        now_ms = self._clock.ms()
+        self._elapsed_ms, self._cycled_ms = elapsed(now_ms, self._cycled_ms), now_ms
         self._roll.take()
         if self._hold_ms and self._since(self._heard_ms) > self._hold_ms:
             self.stop("host_lost")
-        output = self.peers.statuses[0]
-        if output is not None and output[frames.USABLE]:
-            self.stages.learn(output, self.state == RUNNING)
-        if self.state == RUNNING:
-            self._run()
-        elif self.state == STARTING:
+        self.stages.begin(self._elapsed_ms, self.state == RUNNING)
+        if self.state == RUNNING and self._output is not None:
+            self._run(self._output)
+        elif self.state in (STARTING, RUNNING):
             self._start_up()
         elif self.state == PROBING:
             self._probe()
@@ -68,6 +82,7 @@ class String:
             self._idle()
         if self.state != STARTING:
             self._roll.do_without(0)
+        self._save_latches()
 
     def think(self, spare_ms: int) -> None:
         self.stages.think(spare_ms)
@@ -78,7 +93,7 @@ class String:
         if self.state in (FAULT, STOPPING, PROBING) or (managed and self.state != STOPPED):
             return STATES[self.state]
         if managed:
-            self.stages.manage_charge()
+            self._manage_charge()
         self._begin(STARTING, direction, hold_ms)
         return ""
 
@@ -97,6 +112,8 @@ class String:
         if self.state in (STARTING, RUNNING, PROBING):
             opened = not self.peers.contacts[0] and self.peers.send(0, frames.STOP)
             self.reason, self.reason_cell, self._hold_ms = reason, cell, 0
+            if self._has_failed():
+                self._events.latch(reason, cell)
             self._enter(STOPPING)
             if opened or not self._closed:
                 self._finish_stop()
@@ -133,10 +150,7 @@ class String:
 
     def supply(self) -> tuple[int, int]:
         charger = self.stages.charger
-        return charger.supply if charger and self.state == RUNNING else (0, 0)
-
-    def is_quiet(self) -> bool:
-        return self.peers.is_quiet()
+        return charger.supply if charger and (self.state == RUNNING or self.ready) else (0, 0)
 
     def save_soon(self) -> None:
         self._saved_ms = (self._clock.ms() - WRITE_INTERVAL_MS + 3 * PUBLISH_MS) & MASK
@@ -144,7 +158,7 @@ class String:
     def sample(self, stamp: tuple[int, ...]) -> bytearray:
         sample, layout, stages = self._sample, self._layout, self.stages
         plan, goal, reason = stages.plan, stages.asked, telemetry.REASONS.index(self.reason)
-        fields = stamp + (self.state, reason, self.reason_cell, stages.readings.direction)
+        fields = stamp + (self.state, reason, self.reason_cell, stages.readings.flow.direction)
         fields += (plan.total_ticks, goal.min_mv, goal.max_mv) + stages.limits
         fields += (self._stage(),) + self.supply()
         pack_into(telemetry.HEADER, sample, 0, link.VERSION, self.cells, *fields)
@@ -165,7 +179,7 @@ class String:
 
     def is_attended(self) -> bool:
         """A host holds it, or it is charging, so only a user may start it again."""
-        return bool(self._hold_ms) or self.stages.readings.direction != DISCHARGE
+        return bool(self._hold_ms) or self.stages.readings.flow.direction != DISCHARGE
 
     def inherit(self, reason: str, cell: int, latched: bool) -> None:
         """Take on why the string stopped under the last leader."""
@@ -180,7 +194,7 @@ class String:
     # What a cycle does in each state.
 
     def _idle(self) -> None:
-        """A board is deaf while it writes to flash, so that happens only here, with all off."""
+        """A board is deaf while it writes to flash, so all do that here, while they are off."""
         if self._since(self._saved_ms) < WRITE_INTERVAL_MS:
             self.peers.post(0, frames.STOP)
         else:
@@ -196,31 +210,30 @@ class String:
         waited_ms = self._since(self._entered_ms)
         if self._closed and output[frames.STATE] == frames.ON:
             self._enter(RUNNING)
-            self._run()
+            self._run(output)
         elif waited_ms > 2 * self._patience_ms:
             self.stop("string_voltage")
         elif stages.strategy.would_short_source(output, False):
             self._wait_for_dead_terminals(waited_ms)
         elif stages.run(output, self._closed, False):
             self.ready = stages.confirmed and waited_ms > 2 * PUBLISH_MS
-            if self._closed or (self.ready and self.switches):
+            if self._closed or (self.ready and self.switches and self._may_close(output)):
                 self._closed = True
                 self._close()
-            elif self.ready:  # waiting for its bank costs it no patience
+            elif self.ready:  # waiting for its bank or its source costs it no patience
                 self._entered_ms = (self._clock.ms() - 2 * PUBLISH_MS - 1) & MASK
 
-    def _run(self) -> None:
+    def _run(self, last: "Status") -> None:
         output, roll = self.peers.statuses[0], self._roll
         if output is None or output[frames.STATE] != frames.ON:
             self.stop(roll.contact_reason(0))
         elif roll.swapped is not None:
             self.stop("swapped", roll.swapped)
-        elif not output[frames.USABLE]:
-            # A reading is in doubt. The output trips if that lasts; until then, change nothing.
-            self.stages.committer.repeat()
-            self._close()
-        elif self.stages.run(output, True, True) and not self._close():
-            self.stop(roll.contact_reason(0))
+        else:
+            # The output trips if a doubt in its readings lasts. Until then the last ones stand.
+            self._output = output = output if output[frames.USABLE] else last
+            if self.stages.run(output, True, True) and self._is_fed() and not self._close():
+                self.stop(roll.contact_reason(0))
 
     def _probe(self) -> None:
         output = self._fit_output()
@@ -246,6 +259,40 @@ class String:
             self.stages.reset(direction)
             self.reason, self.reason_cell, self._closed = "", 0, False
             self._enter(state)
+
+    def _save_latches(self) -> None:
+        """A latch goes into its board's own flash at once, so that no power cut loses it."""
+        if self.state != STOPPING and not self.peers.is_quiet():
+            boards = self._roll.take_unsaved()
+            if boards:
+                self.peers.let_save_briefly(boards)
+
+    def _manage_charge(self) -> None:
+        from packfw.control.protection.source import SourceWatch  # most runs are spared its memory
+
+        self.stages.manage_charge()
+        if "strings" not in self._settings:
+            self._source = SourceWatch(self._settings)
+
+    def _may_close(self, output: "Status") -> bool:
+        """A charge that awaits its source counts as running, so that a host sets its supply."""
+        source = self._source
+        if not source or source.may_close(self.stages.readings.string_mv, output[frames.TERMINAL]):
+            return True
+        self._enter(RUNNING)
+        reason = source.wait(self._elapsed_ms)
+        if reason:
+            self.stop(reason)
+        return False
+
+    def _is_fed(self) -> bool:
+        source, charger, readings = self._source, self.stages.charger, self.stages.readings
+        if not (source and charger):
+            return True
+        reason = source.watch(readings.string_mv, readings.flow, self._elapsed_ms, charger.seeking)
+        if reason:
+            self.stop(reason)
+        return not reason
 
     def _wait_for_dead_terminals(self, waited_ms: int) -> None:
         """A filter's capacitor gets time to drain."""
@@ -280,7 +327,7 @@ class String:
 
     def _stand_by(self) -> None:
         self.peers.post(1, frames.STOP)
-        self.stages.reset(self.stages.readings.direction)
+        self.stages.reset(self.stages.readings.flow.direction)
 
     def _close(self) -> bool:
         form = self.stages.asked.form
@@ -288,25 +335,25 @@ class String:
         return self.peers.send(0, frames.CLOSE, bytes(payload))
 
     def _finish_stop(self) -> None:
-        self._end_run(self.stages.readings.direction)
+        self._end_run(self.stages.readings.flow.direction)
         self.save_soon()
-        failed = self._closed and self.reason not in _ORDINARY_ENDS
-        if failed:
-            self._events.latch(self.reason, self.reason_cell)
-        self._enter(FAULT if failed else STOPPED)
+        self._enter(FAULT if self._has_failed() else STOPPED)
+
+    def _has_failed(self) -> bool:
+        return self._closed and self.reason not in _ORDINARY_ENDS
 
     def _end_run(self, direction: int) -> None:
         self.peers.post(1, frames.STOP)
         self.stages.end_run(direction)
-        self.ready = False
+        self.ready, self._output, self._source = False, None, None
 
     def _stage(self) -> int:
         mode, charger = self.stages.asked.mode, self.stages.charger
         if mode:
             return telemetry.STAGES.index(telemetry.MODES[mode])
-        if charger:
-            return charger.stage
-        return telemetry.WAITING if self.ready and not self._closed else 0
+        if self.ready and not self._closed:
+            return telemetry.WAITING
+        return charger.stage if charger else 0
 
     def _enter(self, state: int) -> None:
         if state != self.state:

@@ -36,7 +36,8 @@ def forward(request: "Message", strings: "list[String]", clock: "Clock") -> "Mes
             bus.recover()
     else:
         reply["strings"] = [string.cells for string in strings]
-    strings[0].peers.keep_quiet()
+    for string in strings:
+        string.peers.keep_quiet(frames.SAVE_MS)
     reply["ms"] = clock.ms()
     return reply
 

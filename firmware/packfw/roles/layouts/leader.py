@@ -112,7 +112,8 @@ class Leader:
     def _leave_notes(self) -> None:
         now_ms, old, new = self._clock.ms(), self.note, self._describe()
         changed = new.run != old.run or new.latched != old.latched
-        if self._string.is_quiet() or not (changed or elapsed(now_ms, self._noted_ms) >= _NOTE_MS):
+        due = changed or elapsed(now_ms, self._noted_ms) >= _NOTE_MS
+        if self._string.peers.is_quiet() or not due:
             return
         self.note, self._noted_ms, self._counter = new, now_ms, self._counter + 1 & 0xFF
         data = new.encode(self._counter, self._controller_settings["checksum"])

@@ -4,7 +4,7 @@ from math import sqrt
 
 from packfw.control.estimation.charge import LEAST_GAIN, MOST_GAIN, Estimator
 from packfw.control.protection.faults import LATCHED, ending
-from packfw.settings import check_ranges
+from packfw.settings import check_numbers, check_ranges
 from packfw.wire import frames
 
 TYPE_CHECKING = False
@@ -95,13 +95,11 @@ class Learning:
             return 0
         known = record.get("version") == _VERSION
         try:
-            if any(isinstance(value, list) for value in record.values()):
-                raise ValueError
             if known:
-                check_ranges(record, _CELL_RANGES)
+                check_numbers(record, _CELL_RANGES)
         except ValueError:
             saved.damaged = True
-            return record["faults"] if isinstance(record["faults"], int) else 0
+            return int(record["faults"])
         self._record, cell = record, self.cell
         if not known:
             cell.remember(record["charge_mah"], cell.capacity_mah // 50, True)
@@ -111,7 +109,12 @@ class Learning:
 
     def save(self, saved: "Saved", latched: int, now_ms: int) -> None:
         cell, old = self.cell, self._record
+        urgent = latched != old["faults"]
         if cell.charge_mah is None:
+            # The sensor has never answered, so what flash says of the cell still stands.
+            record = dict(old, faults=latched)
+            if urgent and old["charge_mah"] >= 0 and saved.save(_RECORD, record, now_ms, True):
+                self._record = record
             return
         record = {
             "version": _VERSION,
@@ -125,7 +128,7 @@ class Learning:
         }
         moved = abs(cell.charge_mah - old["charge_mah"]) * 200 >= cell.capacity_mah
         changed = any(record[key] != old.get(key) for key in ("faults", "flags", "cell_key"))
-        if (moved or changed) and saved.save(_RECORD, record, now_ms):
+        if (moved or changed) and saved.save(_RECORD, record, now_ms, urgent):
             self._record = record
 
     def _resume(self, record: "Settings") -> None:

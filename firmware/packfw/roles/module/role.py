@@ -2,11 +2,13 @@
 
 from struct import unpack
 
-from packfw.control.current import CHARGE, DEADBAND_MA, DISCHARGE, LEAK_MA
+from packfw.control.current import CHARGE, DEADBAND_MA, DISCHARGE
 from packfw.control.plan import TICKS
 from packfw.control.protection import faults
 from packfw.control.protection.cell_limits import CellLimits
 from packfw.control.protection.cell_power import CellPower
+from packfw.control.protection.flow import Flow
+from packfw.control.protection.leak_watch import LeakWatch
 from packfw.drivers.meter import Meter
 from packfw.drivers.thermistor import Thermistor
 from packfw.roles.module.knee_watch import KneeWatch
@@ -21,18 +23,19 @@ if TYPE_CHECKING:
     from packfw.roles.module.interfaces import ModuleBoard
 
 SENSOR_ADDRESS = 0x40
-_SETTLE_MS = 100
+# Coarser than the output's count, so that the controller normally acts first.
+_DOUBTED_STEPS = 3
+_COUNTED_MAS = 1000
 _MOST_FLICKERS = 5
-_LATCHED = faults.ending(faults.LATCHED)
-_BLOCKING = faults.with_action(faults.BLOCK)
+_UNPLANNED = faults.with_action(faults.BLOCK) | faults.FORCED_CHARGE.bit
 
 
 class Module(Target):
     # For the mock: with Target's, these would pass the 30 attributes that CPython keeps fast.
     __slots__ = (
-        "_buffers", "_charge", "_cycle_ms", "_direction", "_forgiven_ms", "_gates", "_idle_ms",
-        "_knees", "_learning", "_limits", "_meter", "_power", "_settle_ms", "_temperature_dc",
-        "_thermistor", "_trip_ma",
+        "_buffers", "_charge", "_counting", "_diverting", "_flow", "_forgiven_ms", "_gates",
+        "_grace_ms", "_knees", "_leaks", "_learning", "_limits", "_meter", "_power",
+        "_temperature_dc", "_thermistor", "_trip_ma",
     )  # fmt: skip
 
     def __init__(self, board: "ModuleBoard", settings: "Settings") -> None:
@@ -44,17 +47,20 @@ class Module(Target):
         self._meter = Meter(sensor, address, board.clock.us(), settings["shunt_uohm"])
         self._thermistor = Thermistor(board.thermistor, settings["beta_k"])
         self._limits = CellLimits(settings, self.trips)
+        self._flow = Flow(_DOUBTED_STEPS * sensor.step_ua, _COUNTED_MAS)
+        self._leaks = LeakWatch(settings, self._limits, self.trips)
         self._learning = Learning(settings)
         self._charge = self._learning.cell
         self._knees = KneeWatch(settings, self._thermistor, self._learning)
         self._power = CellPower(settings, self._charge)
         self._trip_ma: int = settings["trip_ma"]
-        self._cycle_ms: int = settings["cycle_ms"]
-        self._settle_ms = settings["period_us"] // 1000 + _SETTLE_MS
-        self._direction = self._idle_ms = self._forgiven_ms = 0
+        # A third of the lease is the longest cycle, with time to spare for its bus work.
+        self._grace_ms: int = settings["lease_ms"] // 3 + frames.PUBLISH_MS
+        self._forgiven_ms = 0
+        self._counting = self._diverting = False
         self._load_calibration()
         self._temperature_dc = 250  # the last that could be read
-        self.trips.active = self._learning.load(self._saved) & _LATCHED
+        self._restore_latches(self._learning.load(self._saved))
 
     def step(self) -> None:
         meter = self._meter
@@ -71,8 +77,10 @@ class Module(Target):
         self._tick(self._gates.dropped())
 
     def turn_off(self) -> None:
-        self._gates.block()
-        self._direction = 0
+        self._limits.expect(0, False)
+        if not (self._diverting and self.trips.active & faults.FORCED_CHARGE.bit):
+            self._diverting = False
+            self._gates.block()
 
     def obey(self, kind: int, flags: int, payload: bytearray) -> bool:
         if kind == frames.PLAN:
@@ -80,15 +88,17 @@ class Module(Target):
             if windows is not None:
                 self._follow_plan(flags, windows)
             return windows is not None
-        if kind == frames.RESET and len(payload) == 2:
-            self._learning.offer(payload[0] | payload[1] << 8)
+        if kind == frames.RESET and len(payload) >= 2:
+            charge_mah = payload[0] | payload[1] << 8
+            if charge_mah != frames.UNKNOWN:
+                self._learning.offer(charge_mah)
         return kind == frames.RESET
 
     def apply_calibration(self, calibration: tuple[int, ...]) -> None:
         self._meter.calibration = calibration[:4]
 
     def save_learned(self, now_ms: int) -> None:
-        self._learning.save(self._saved, self.trips.active & _LATCHED, now_ms)
+        self._learning.save(self._saved, self.latches(), now_ms)
 
     def measure(self, elapsed_ms: int) -> None:
         if self._learning.edges_due:
@@ -96,7 +106,6 @@ class Module(Target):
         means = self._meter.take()
         temperature_dc = self._thermistor.read_dc()
         charge, limits = self._charge, self._limits
-        direction = self._direction
         if means is None:
             voltage_mv, current_ma = frames.UNKNOWN, frames.UNKNOWN_SIGNED
             lowest_mv = highest_mv = known_ma = None
@@ -104,31 +113,26 @@ class Module(Target):
             voltage_mv, current_ma, lowest_mv, highest_mv = means
             known_ma = current_ma
             idle = self.state != frames.ON or self._buffers.is_empty()
-            if not idle:
-                self._idle_ms = 0
-                self.trips.pending &= ~faults.SWITCH_STUCK.bit
-            elif self._idle_ms < self._settle_ms:
-                self._idle_ms += elapsed_ms
-            elif abs(current_ma) > LEAK_MA or self.trips.pending:
-                # Blocked, a cell rightly takes charge through its diode. Nothing else may flow.
-                leak_ma = abs(current_ma) if self.state > frames.OFF else current_ma
-                self.trips.observe(faults.SWITCH_STUCK, leak_ma > LEAK_MA, elapsed_ms)
+            self._count(voltage_mv, current_ma, idle, elapsed_ms)
             if temperature_dc is not None:
                 self._temperature_dc = temperature_dc
             charge.update(voltage_mv, current_ma, self._temperature_dc, elapsed_ms, idle)
             if self._knees.watching:
                 self._knees.update(voltage_mv, current_ma, elapsed_ms)
-            if not -DEADBAND_MA <= current_ma <= DEADBAND_MA:
-                # Added to the controller's word, so that a reversed shunt disables no limit.
-                direction |= DISCHARGE if current_ma > 0 else CHARGE
-        # If every cell bypassed itself together, a charger would be shorted. So while charging,
-        # the controller gets one cycle in which to see the trip coming and open the output.
-        grace_ms = self._cycle_ms + frames.PUBLISH_MS if direction & CHARGE else 0
+        # If every cell bypassed itself together, a charger would be shorted. So unless this is
+        # plainly a discharge, the controller gets a cycle to see the trip coming and act first.
+        if means is None or abs(current_ma) <= DEADBAND_MA:
+            discharging = limits.told == DISCHARGE
+        else:
+            discharging = current_ma > 0 and limits.told != CHARGE
+        grace_ms = 0 if discharging or self.state <= frames.OFF else self._grace_ms
         readings = (lowest_mv, highest_mv, known_ma, temperature_dc)
-        limits.update(readings, direction, elapsed_ms, grace_ms)
+        limits.update(readings, self._flow.counted, elapsed_ms, grace_ms)
         if self._buffers.flickers:
             self._watch_sync(elapsed_ms)
-        if self.trips.active and self.state > frames.OFF:
+        if self.trips.active & faults.FORCED_CHARGE.bit:
+            self._divert()
+        elif self.trips.active and self.state > frames.OFF:
             self._protect()
         usable = limits.usable()
         status: tuple[int, ...] = (
@@ -143,6 +147,31 @@ class Module(Target):
         status += self._learning.report() + self._knees.report
         self._publish(frames.MODULE_STATUS, usable, limits.warnings, status)
 
+    def _count(self, voltage_mv: int, current_ma: int, idle: bool, elapsed_ms: int) -> None:
+        """Follow the cell's own current. Its direction matters only near a limit."""
+        flow, blocked = self._flow, self.state <= frames.OFF
+        if blocked:
+            flow.zero(current_ma)
+        if self._limits.warnings or self.trips.active:
+            self._counting = True
+            flow.update(current_ma, elapsed_ms)
+        elif self._counting:
+            self._counting = False
+            flow.reset(0)
+        if idle:
+            self._leaks.switched_out(blocked, voltage_mv, current_ma, flow.counted, elapsed_ms)
+        else:
+            self._leaks.inserted()
+
+    def _divert(self) -> None:
+        """The last resort: the output has not stopped a charge, so lead it around the cell."""
+        gates = self._gates
+        if not self._diverting or gates.dropped():
+            gates.block()
+            gates.bypass()
+            self._diverting = True
+        gates.arm()
+
     def _watch_sync(self, elapsed_ms: int) -> None:
         """Forgive one misread pulse a second."""
         self._forgiven_ms += elapsed_ms
@@ -155,7 +184,8 @@ class Module(Target):
 
     def _follow_plan(self, flags: int, windows: tuple[int, ...]) -> None:
         self._ordered_ms = self._clock.ms()
-        self._direction = CHARGE if flags & frames.CHARGING else DISCHARGE
+        direction = CHARGE if flags & frames.CHARGING else DISCHARGE
+        self._limits.expect(direction, not flags & frames.UNCOUNTED)
         if self.trips.active:
             self.trips.release(faults.NO_FRAMES.bit)
         if self.trips.active:
@@ -170,7 +200,7 @@ class Module(Target):
 
     def _protect(self) -> None:
         """Put the bridge where the active faults want it, whatever the plan says."""
-        if self.trips.active & _BLOCKING:
+        if self.trips.active & _UNPLANNED:
             self.turn_off()
             self.state = frames.OFF
             return

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 CURRENT_ADDRESS = 0x40
 STRING_ADDRESS = 0x41
 TERMINAL_ADDRESS = 0x44
+_RECORD = "latched"
 
 
 class Output(Target):
@@ -40,6 +41,9 @@ class Output(Target):
             self._chopping = chopping.Chopping(bridge, board.clock)
         self._measuring = self._terminals_were_down = False
         self._load_calibration()
+        record = self._saved.load(_RECORD, {"faults": (0, faults.ending(faults.LATCHED))})
+        self._kept: int = record["faults"] if record else 0  # the latches that are in flash
+        self._restore_latches(self._kept)
 
     def step(self) -> None:
         now_us = self._clock.us()
@@ -87,6 +91,11 @@ class Output(Target):
     def apply_calibration(self, calibration: tuple[int, ...]) -> None:
         self._string.calibration = self._current.calibration = calibration[:4]
         self._terminal.calibration = calibration[4:] + (0, 0)
+
+    def save_learned(self, now_ms: int) -> None:
+        latches = self.latches()
+        if latches != self._kept and self._saved.save(_RECORD, {"faults": latches}, now_ms, True):
+            self._kept = latches
 
     def measure(self, elapsed_ms: int) -> None:
         peak_ma = frames.UNKNOWN

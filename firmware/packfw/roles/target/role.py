@@ -21,10 +21,7 @@ _ACK_END = frames.ACK + frames.CRC_SIZE
 _LENGTH = frames.INBOX + frames.HEADER_SIZE - 1
 _READABLE = frames.IDENTITY + frames.IDENTITY_SIZE
 _EMPTY_END = frames.INBOX + frames.HEADER_SIZE + frames.CRC_SIZE
-_CALIBRATION_RANGES = {
-    "gains": (-frames.MAX_GAIN, frames.MAX_GAIN),
-    "offsets": (-frames.MAX_OFFSET, frames.MAX_OFFSET),
-}
+_LATCHED = faults.ending(faults.LATCHED)
 _UNTIL_STOP = faults.ending(faults.ON_STOP) | faults.NO_FRAMES.bit
 
 
@@ -63,7 +60,8 @@ class Target:
         raise NotImplementedError
 
     def save_learned(self, now_ms: int) -> None:
-        """The bus is quiet and this board is off: write what else is worth keeping."""
+        """The bus is quiet and this board is not switching: write what else is worth keeping."""
+        raise NotImplementedError
 
     def turn_off(self) -> None:
         raise NotImplementedError
@@ -104,6 +102,9 @@ class Target:
         self._save(self._clock.ms())
         return not self._calibration_changed
 
+    def latches(self) -> int:
+        return self.trips.active & _LATCHED
+
     def measured_ms(self) -> int:
         return elapsed(self._published_ms, self._booted_ms)
 
@@ -124,13 +125,15 @@ class Target:
             self.turn_off()
             self.state = frames.OFF
             self.trips.release(_UNTIL_STOP)
+            if kind == frames.RESET and len(payload) == frames.RESET_SIZE:
+                self._restore_latches(unpack_from(frames.RESET_FORMAT, payload)[1])
             return kind == frames.STOP or self.obey(kind, flags, payload)
         if self.on_trial:
             return False  # it may restart at any moment, and what it saved might not read back
         if kind == frames.PLAN:  # the usual one
             return self.obey(kind, flags, payload)
         if kind == frames.CLEAR:
-            self.trips.release(faults.ending(faults.LATCHED))
+            self.trips.release(_LATCHED)
             self._saved.damaged = False
         elif kind == frames.BLINK:
             self._blink_ms = _BLINK_MS
@@ -150,14 +153,18 @@ class Target:
     def _load_calibration(self) -> None:
         """Call once the subclass is ready for apply_calibration."""
         self._calibrate(self._calibration)
-        values = self._saved.load("calibration", _CALIBRATION_RANGES)
+        values = self._saved.load("calibration", {})
         if values is not None:
             try:
-                pairs = [(values["gains"][i], values["offsets"][i]) for i in range(3)]
-            except (TypeError, IndexError):
+                numbers = [values[key][i] for i in range(3) for key in ("gains", "offsets")]
+                whole = all(isinstance(number, int) for number in numbers)
+            except (TypeError, IndexError, KeyError):
+                whole = False
+            if not (whole and self._calibrate(tuple(numbers))):
                 self._saved.damaged = True
-            else:
-                self._calibrate(pairs[0] + pairs[1] + pairs[2])
+
+    def _restore_latches(self, bits: int) -> None:
+        self.trips.active |= bits & _LATCHED
 
     def _calibrate(self, calibration: tuple[int, ...]) -> bool:
         for i, value in enumerate(calibration):
@@ -186,9 +193,10 @@ class Target:
                 self._trip(faults.NO_FRAMES)
             elif dropped:
                 self._trip(faults.SYNC_LOST)
-        elif self._may_save:
-            self._save(now_ms)
-        self._may_save = False
+        if self._may_save:
+            self._may_save = False
+            if self.state != frames.ON:
+                self._save(now_ms)
         elapsed_ms = elapsed(now_ms, self._published_ms)
         if elapsed_ms >= frames.PUBLISH_MS:
             self._published_ms = now_ms
@@ -199,7 +207,7 @@ class Target:
 
     def _trip(self, fault: faults.Fault) -> None:
         self.turn_off()
-        self.trips.active |= fault.bit
+        self.trips.trip(fault)
         if self.state != frames.FRESH:
             self.state = frames.OFF
 

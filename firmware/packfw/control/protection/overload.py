@@ -1,0 +1,31 @@
+"""Time spent above a rated current. It accumulates, so a dip does not start it afresh."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from packfw.control.protection.faults import Fault
+
+
+class Overload:
+    """Time above the threshold counts in full, and faster from two ratings above it.
+
+    Time below it is given back in the same proportion, so any load whose mean is above the
+    threshold trips in the end.
+    """
+
+    def __init__(self, fault: "Fault", rated_ma: int, percent: int) -> None:
+        self.held_ms = 0
+        self._fault = fault
+        self._threshold_ma = rated_ma * percent // 100
+        self._scale_ma = 2 * rated_ma
+
+    def is_spent(self, current_ma: int, elapsed_ms: int) -> bool:
+        """`current_ma` is positive in the direction of the rating."""
+        excess_ma, debounce_ms = current_ma - self._threshold_ma, self._fault.debounce_ms
+        if excess_ma > 0:
+            more_ms = max(elapsed_ms, excess_ma * elapsed_ms // self._scale_ma)
+            # One reading of a slow cycle does not show that the load lasted.
+            self.held_ms = min(self.held_ms + min(more_ms, debounce_ms // 2), debounce_ms)
+        elif self.held_ms:
+            less_ms = min(elapsed_ms, -excess_ma * elapsed_ms // self._scale_ma)
+            self.held_ms = max(0, self.held_ms - less_ms)
+        return excess_ma > 0 and self.held_ms == debounce_ms
