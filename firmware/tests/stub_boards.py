@@ -192,7 +192,7 @@ class OutputBoard(Target):
 
 
 class ModuleBoard(Target):
-    """Cell 2 of its pack, at 3.7 V and 25 C."""
+    """Cell 2 of its pack, at 3.7 V and 25 C. It carries `ma` while inserted, or else `leak_ma`."""
 
     address = 0x12
     status_type, status_format = ModuleStatus, frames.MODULE_STATUS
@@ -200,22 +200,28 @@ class ModuleBoard(Target):
 
     def __init__(self, text="", files=None, slots=None, mv=3700):
         self.cell = Sensor()
+        self.cell.read = self.sample
         self.sensors = {0x40: self.cell}
         self.gates = self.thermistor = self
         self.buffers, self.selected, self.armed = [(), ()], 0, False
         self.leases = 0
-        self.mv, self.ma, self.code = mv, 0, 32768
-        self.set()
+        self.mv, self.ma, self.leak_ma, self.code = mv, 0, 0, 32768
         super().__init__(_module_settings(text), files, slots)
 
     def boot(self):
         self.block()
         return Module(self, self.settings)
 
-    def set(self, mv=None, ma=None, celsius=None):
+    def sample(self):
         """`mv` is at the cell. The sensor is beyond the 10 mohm shunt."""
-        self.mv, self.ma = self.mv if mv is None else mv, self.ma if ma is None else ma
-        self.cell.voltage_mv, self.cell.current_ma = self.mv - (self.ma + 50) // 100, self.ma
+        ma = self.ma if self.bridge == "inserted" else self.leak_ma
+        self.cell.voltage_mv, self.cell.current_ma = self.mv - (ma + 50) // 100, ma
+        return self.cell.answers
+
+    def set(self, celsius=None, **readings):
+        for name, value in readings.items():
+            assert name in ("mv", "ma", "leak_ma")
+            setattr(self, name, value)
         if celsius is not None:
             ratio = exp(3950 * (1 / (celsius + 273.15) - 1 / 298.15))
             self.code = round(65535 * ratio / (1 + ratio))
@@ -235,7 +241,7 @@ class ModuleBoard(Target):
         self.buffers = [(), ()]
 
     def block(self):
-        self.armed = False
+        self.armed = self.lost_sync = False
 
     def buffer(self):
         return self.selected

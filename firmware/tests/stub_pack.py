@@ -93,11 +93,17 @@ class StubModule(Stub):
         super().__init__(*arguments)
         self.mv, self.dc, self.charge_mah = 3700, 250, 1500
         self.discharge_ma, self.charge_ma = 10_000, 1375
-        self.excess_ma = self.knee = 0
+        self.excess_ma, self.sigma = 0, 5
+        self.plans_left = None  # that it takes before it goes deaf
         self.learned = frames.RESISTANCE_LEARNED
         self.windows = ()
 
+    def write(self, frame):
+        if self.plans_left != 0:
+            super().write(frame)
+
     def obey(self, payload):
+        self.plans_left = self.plans_left and self.plans_left - 1
         self.state, self.windows = frames.ON, unpack(f"<{len(payload) // 2}H", payload)
 
     @property
@@ -115,7 +121,7 @@ class StubModule(Stub):
             10 * CELL_MOHM,
         )
         limits = (self.discharge_ma, self.charge_ma, 3000, 500)
-        return (*cell, *limits, 10, self.learned, 100, self.knee, 0)
+        return (*cell, *limits, self.sigma, self.learned, 100, 0, 0)
 
 
 class StubOutput(Stub):
@@ -127,7 +133,7 @@ class StubOutput(Stub):
         self.closes = True
         self.error_mv = 0  # of the string, from what its cells add up to
         self.source_mv = 0  # on the open terminals
-        self.peak_ma = frames.UNKNOWN
+        self.offset_ma = 0
 
     def obey(self, payload):
         if self.closes:
@@ -136,7 +142,8 @@ class StubOutput(Stub):
     def readings(self):
         string = self.string
         mv = max(0, string.mv + self.error_mv)
-        return mv, string.ma, mv if string.closed else self.source_mv, self.peak_ma
+        terminal_mv = mv if string.closed else self.source_mv
+        return mv, string.ma + self.offset_ma, terminal_mv, frames.UNKNOWN
 
 
 class StubString:

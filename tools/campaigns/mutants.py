@@ -35,7 +35,11 @@ HARMLESS = TESTS / "harmless_mutants.toml"
 SCOPE = (
     "control/protection/faults.py",
     "control/protection/cell_limits.py",
+    "control/protection/flow.py",
+    "control/protection/leak_watch.py",
+    "control/protection/overload.py",
     "control/protection/permissions.py",
+    "control/protection/source.py",
     "roles/controller/string.py",
     "roles/controller/cycle.py",
     "roles/controller/bank.py",

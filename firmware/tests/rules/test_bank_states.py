@@ -64,6 +64,7 @@ def test_in_series_the_weakest_string_sets_the_limit():
     total_mv = 10 * (3700 + 30 + 8)
     assert (sample.direction, sample.stage) == (CHARGE, "series")
     assert sample[14:18] == (0, 1200, 0, 1200 * total_mv // 1000)
+    assert sample.ticks == 120 << 16
 
 
 def test_a_managed_charge_asks_the_supply_for_the_strings_sum_at_the_least_current():
@@ -262,7 +263,24 @@ def test_a_bank_of_one_string_reports_its_goal():
 
 def test_every_string_saves_when_the_bank_is_asked_to():
     stub = StubPack(BANK).cycle()
-    assert not stub.pack.is_quiet()
     stub.pack.save_soon()
     assert [string.output.kinds()[-1] for string in stub.cycle().strings] == [frames.SAVE] * 3
-    assert stub.pack.is_quiet()
+
+
+def test_one_string_s_flash_write_does_not_hold_up_the_others():
+    stub = StubPack(BANK).running()
+    stub.strings[1].boards[1].trip("overcurrent")
+    for string in stub.cycle().strings:
+        string.traffic.clear()
+    assert [bool(string.traffic) for string in stub.cycle(ms=200).strings] == [True, False, True]
+
+
+def test_limits_that_pass_16_bits_are_repeated_in_tens_of_ma():
+    stub = StubPack(BANK + "parallel = 20").running()
+    for string in stub.strings:
+        for module in string.modules:
+            module.discharge_ma, module.charge_ma = 30_000, 25_000
+    stub.cycle(2)
+    out_ma, in_ma = stub.sample.ticks % 0x10000 * 10, stub.sample.ticks // 0x10000 * 10
+    assert (out_ma, in_ma) == pytest.approx((3 * 30_000, 3 * 25_000), rel=0.1)
+    assert stub.sample[14:16] == (0xFFFF, 0xFFFF)

@@ -1,5 +1,6 @@
 """How a module takes a plan, what it reports, and what it keeps across a reboot."""
 
+from itertools import count
 from struct import pack
 
 import pytest
@@ -11,7 +12,6 @@ from packfw.wire.frames import AT_ONCE, BUFFER, PLAN
 from stub_boards import ModuleBoard, OutputBoard, record
 
 WINDOW = pack("<2H", 100, 400)
-LFP = 'profile = "lfp"'
 
 
 def test_it_reports_its_cell():
@@ -49,17 +49,17 @@ def test_its_resistance_follows_the_last_temperature_that_it_could_read():
     assert dmohm(cold, missing) == dmohm(cold, cold) > dmohm(mild, mild) == dmohm(missing, missing)
 
 
-def test_the_current_is_sampled_between_the_parts_of_the_estimator_s_step():
-    board, blocked_at = ModuleBoard().running(), []
-    for _ in range(12):
-        board.run(100)
-        reads = []
-        board.cell.read = lambda reads=reads: not reads.append(1)
-        board.clock.us = lambda us=board.clock.us, reads=reads: us() + 2000 * (len(reads) + 1)
-        board.role.step()
-        del board.clock.us
-        blocked_at.append(len(reads))
-    assert max(blocked_at) == 4
+def test_the_current_is_sampled_between_the_three_parts_of_the_estimator_s_step():
+    board, samples = ModuleBoard().running(), []
+    board.order = None
+    board.clock.us = count(board.clock.us() + 2000, 2000).__next__  # a sample is always due
+    board.cell.read = lambda: not samples.append(board.clock.ms())
+    for _ in range(30):
+        board.send(frames.STOP)
+        samples.clear()
+        if board.run(1000, step_ms=1000).send(frames.STOP) and len(samples) > 2:
+            break
+    assert len(samples) == 2 + 3
 
 
 def test_a_first_plan_leaves_the_cell_bypassed_until_the_commit():

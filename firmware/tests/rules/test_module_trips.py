@@ -93,7 +93,7 @@ def test_a_pack_file_may_tighten_a_level(limit, ma, reading, fault):
 
 
 def test_a_hot_cell_returns_when_its_warning_ends():
-    board = ModuleBoard().running(1000).set(celsius=61).run(1100).set(ma=0)
+    board = ModuleBoard().running(1000).set(celsius=61).run(1100)
     assert board.set(celsius=55.0).run(300).bridge == "bypassed"
     assert not board.set(celsius=54.9).run(100).faults
     board.plan(0, 1000)
@@ -101,7 +101,7 @@ def test_a_hot_cell_returns_when_its_warning_ends():
 
 
 def test_deep_discharge_lasts_until_cleared():
-    board = ModuleBoard().running(1000).set(mv=1999).run(600).set(ma=0).run(1500)
+    board = ModuleBoard().running(1000).set(mv=1999).run(2100)
     assert_out_until_cleared(board.set(mv=3700), "deep_discharge", "bypassed")
 
 
@@ -123,7 +123,10 @@ def test_one_high_sample_counts_for_overvoltage():
 )
 def test_an_overload_is_a_quarter_over_the_rating_for_10_s(fault, safe_ma, unsafe_ma):
     board = ModuleBoard().running(safe_ma).run(12_000, step_ms=1000)
-    assert (board.set(ma=unsafe_ma).run(9999, step_ms=1111).bridge, board.faults) == ("inserted", [])
+    assert (board.set(ma=unsafe_ma).run(9999, step_ms=1111).bridge, board.faults) == (
+        "inserted",
+        [],
+    )
     assert (board.run(100).bridge, board.status.state) == ("blocked", frames.OFF)
     assert_out_until_cleared(board.set(ma=0), fault, "blocked")
 
@@ -144,7 +147,9 @@ def test_overcurrent_is_one_sample_of_15_a_either_way(sign):
     assert_out_until_cleared(board.set(ma=0), "overcurrent", "blocked")
 
 
-@pytest.mark.parametrize(("code", "ms"), [(1301, None), (1300, 1000), (64_399, None), (64_400, 1000)])
+@pytest.mark.parametrize(
+    ("code", "ms"), [(1301, None), (1300, 1000), (64_399, None), (64_400, 1000)]
+)
 def test_a_probe_that_is_open_or_shorted_for_1_s_bypasses_the_cell(code, ms):
     board = ModuleBoard().running(1000)
     board.code = code
@@ -156,7 +161,7 @@ def test_a_failed_probe_is_no_temperature_and_ends_by_itself():
     board.code = 65_535
     assert (board.run(1100).faults, board.warnings) == (["thermistor"], [])
     assert (board.status.dc, board.bridge) == (frames.UNKNOWN_SIGNED, "bypassed")
-    assert not board.set(ma=0, celsius=25).run(100).faults
+    assert not board.set(celsius=25).run(100).faults
 
 
 def test_a_sensor_that_is_silent_for_300_ms_bypasses_the_cell_until_it_answers():
@@ -166,7 +171,7 @@ def test_a_sensor_that_is_silent_for_300_ms_bypasses_the_cell_until_it_answers()
     assert (board.status.mv, board.status.ma) == (frames.UNKNOWN, frames.UNKNOWN_SIGNED)
     assert (board.warnings, board.status.usable) == ([], 0)
     board.cell.answers = True
-    assert not board.set(ma=0).run(100).faults
+    assert not board.run(100).faults
 
 
 def test_temperature_is_still_watched_with_the_sensor_silent():
@@ -220,7 +225,6 @@ def test_lost_sync_blocks_it_until_the_pack_stops():
     board = ModuleBoard().running()
     board.lost_sync = True
     assert board.run(2, step_ms=2).bridge == "blocked"
-    board.lost_sync = False
     assert (board.run(300).faults, board.bridge) == (["sync_lost"], "blocked")
     assert (board.running().faults, board.bridge) == ([], "inserted")
 

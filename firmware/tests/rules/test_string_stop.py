@@ -94,12 +94,12 @@ def test_a_board_that_is_not_the_one_that_was_there_stops_the_string():
     assert stub.cycle().why == ("fault", "swapped", 2)
 
 
-def test_while_the_output_doubts_a_reading_the_leases_are_renewed_and_nothing_changes():
+def test_while_the_output_doubts_a_reading_the_last_one_stands_and_cells_are_still_watched():
     stub = StubPack().running(1000)
-    stub.output.usable, stub.boards[1].charge_mah = 0, 100
-    stub.string.traffic.clear()
-    assert (stub.cycle().state, stub.string.duties) == ("running", [500] * 4)
-    assert stub.string.traffic == [*((n, frames.PLAN) for n in (1, 2, 3, 4)), (0, frames.CLOSE)]
+    stub.output.usable, stub.output.error_mv, stub.string.load_ma = 0, 3700, 30_000
+    stub.boards[1].usable = 0
+    assert (stub.cycle(20).state, stub.string.duties[0]) == ("running", 0)
+    assert stub.output.kinds()[-20:] == [frames.CLOSE] * 20
 
 
 def test_a_fault_refuses_a_start_until_it_is_cleared_on_every_board():
@@ -160,9 +160,9 @@ def last_frames(stub):
 def test_a_stopped_string_lets_its_boards_save_every_ten_minutes_and_keeps_off_the_bus():
     stub = StubPack()
     assert last_frames(stub.cycle(ms=TEN_MINUTES_MS - 1)) == {frames.STOP}
-    assert not stub.pack.is_quiet()
+    assert not stub.pack.peers.is_quiet()
     assert last_frames(stub.cycle(ms=1)) == {frames.SAVE}
-    assert stub.pack.is_quiet()
+    assert stub.pack.peers.is_quiet()
     assert last_frames(stub.cycle()) == {frames.STOP}
 
 
@@ -174,3 +174,21 @@ def test_the_boards_save_three_readings_after_a_stop_or_a_clear(cleared):
         stub.cycle(3).pack.clear()
     assert last_frames(stub.cycle(ms=299)) == {frames.STOP}
     assert last_frames(stub.cycle(ms=1)) == {frames.SAVE}
+
+
+def test_a_board_saves_a_latch_at_once_and_its_string_keeps_off_the_bus_meanwhile():
+    stub = StubPack().running(1000)
+    stub.boards[2].trip("deep_discharge", frames.BYPASSED)
+    assert [board for board, kind in stub.cycle().string.traffic if kind == frames.SAVE] == [2]
+    stub.string.traffic.clear()
+    assert stub.cycle(ms=449).string.traffic == []
+    assert stub.cycle(ms=1).string.traffic[-1] == (0, frames.CLOSE)
+
+
+def test_no_board_goes_deaf_while_the_output_may_still_be_closed():
+    stub = StubPack().running(1000)
+    stub.boards[2].trip("overcurrent")
+    stub.output.ignores = (frames.STOP,)
+    assert (stub.cycle().state, stub.latched) == ("stopping", ("tripped", 2))
+    assert frames.SAVE not in stub.boards[2].kinds()
+    assert stub.cycle().boards[2].kinds() == [frames.STOP, frames.SAVE]

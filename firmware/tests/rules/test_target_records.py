@@ -20,7 +20,7 @@ def test_a_calibration_corrects_each_of_the_output_s_readings():
 def test_a_calibration_corrects_a_module_s_readings():
     board = ModuleBoard().greeted()
     assert board.calibrate(*CALIBRATION)
-    status = board.set(ma=-100).run(100).status
+    status = board.set(leak_ma=-100).run(100).status
     assert (status.mv, status.ma) == (3747, -82)
 
 

@@ -1,0 +1,41 @@
+"""How time over a rating adds up: here 125% of 1 A, for the 10 s of a module's overload."""
+
+import pytest
+
+from packfw.control.protection import faults
+from packfw.control.protection.overload import Overload
+
+
+def ms_left(*history):
+    """After these currents and times, how long a bare overload takes to trip."""
+    overload = Overload(faults.DISCHARGE_OVERLOAD, 1000, 125)
+    assert not any(overload.is_spent(ma, ms) for ma, ms in history)
+    return next(ms for ms in range(1, 20_000) if overload.is_spent(1251, 1))
+
+
+@pytest.mark.parametrize(
+    ("ma", "ms"), [(1250, 0), (1251, 1000), (3250, 1000), (3253, 1001), (7250, 3000)]
+)
+def test_a_second_over_the_threshold_counts_in_full_and_faster_from_two_ratings_over(ma, ms):
+    assert ms_left((ma, 1000)) == 10_000 - ms
+
+
+@pytest.mark.parametrize(
+    ("ma", "ms"), [(1250, 0), (1247, 1), (0, 625), (-750, 1000), (-5000, 1000)]
+)
+def test_a_second_under_it_is_given_back_in_proportion_and_never_faster(ma, ms):
+    assert ms_left((1251, 4000), (ma, 1000)) == 6000 + ms
+
+
+def test_a_long_rest_earns_no_credit():
+    assert ms_left((1251, 100), (0, 60_000)) == 10_000
+
+
+def test_one_reading_is_never_more_than_half_of_the_time():
+    assert ms_left((30_000, 60_000)) == 5000
+
+
+def test_it_is_spent_only_while_the_overload_lasts():
+    overload = Overload(faults.DISCHARGE_OVERLOAD, 1001, 125)
+    spent = [overload.is_spent(ma, 4000) for ma in (1252, 1252, 1252, 1251, 1252)]
+    assert spent == [False, False, True, False, True]
