@@ -2,7 +2,7 @@
 
 Usage: python -m tools.campaigns.succession [RUNS [FIRST_SEED]]. Exits 1 if any run breaks a rule.
 
-The rules are those of faults.py, on the mock's true values, and those of Watch below.
+The rules are those of the fault campaign, on the mock's true values, and those of Watch below.
 """
 
 import sys
@@ -16,10 +16,12 @@ import tomlkit
 from switchpack import Pack, PackError, parse_pack
 from switchpack.mock.layouts import CandidateBoard, Leadership
 from switchpack.mock.line import MockLine
+from switchpack.mock.loads import ConstantCurrent, Resistor, Supply
 from switchpack.mock.shared_sync import SharedLine
 from switchpack.mock.world import World
-from tools.campaigns.faults import STEP_S, Judge, random_load, random_pack
+from tools.campaigns.faults.witness import Witness
 
+STEP_S = 0.025
 WITHIN_S = 2.0
 AFTER_S = 8.0
 WATCHDOG_S = 3.0
@@ -40,7 +42,7 @@ class Outcome:
     was: str
     led_s: float | None  # from the death to a successor's first control cycle
     restarted: bool
-    broken: list[str]
+    broken: str
 
 
 class Watch:
@@ -48,7 +50,8 @@ class Watch:
 
     def __init__(self, world: World) -> None:
         assert isinstance(world.controller, Leadership) and isinstance(world.sync, SharedLine)
-        self.judge = Judge(world)
+        self._witness = Witness(world)
+        self._broken = ""
         self.leadership, self.line = world.controller, world.sync
         self.leaders: list[object] = []  # in the order of their first cycles
         self.led_s: list[float] = []
@@ -58,7 +61,6 @@ class Watch:
 
     def __call__(self, cycled: bool) -> None:
         world = self._world
-        self.judge(cycled)
         leaders = self.leadership.leaders()
         self.require(len(leaders) <= 1, "two leaders")
         self.require(not self.line.clashes and len(self.line.senders()) <= 1, "two sources of SYNC")
@@ -71,21 +73,43 @@ class Watch:
             self.was_safe = True
 
     def require(self, holds: object, rule: str) -> None:
-        if not holds and not self.judge.broken:
-            self.judge.broken.append(f"{rule}, at {self._world.time_s:.2f} s")
+        if not holds and not self.broken:
+            self._broken = f"{rule}, at {self._world.time_s:.2f} s"
+
+    @property
+    def broken(self) -> str:
+        return self._broken or self._witness.broken
 
 
 def random_world(rng: Random) -> World:
-    while (pack := random_pack(rng)).cells < 2:
-        pass
-    table = tomlkit.parse(pack.text).unwrap()
-    candidates = rng.sample(range(1, pack.cells + 1), rng.randint(2, min(4, pack.cells)))
-    table |= {"control_hz": 5, "switch_hz": max(100, table["switch_hz"])}
-    table["layout"] = {"kind": "leaderless", "candidates": candidates}
-    table["layout"]["restart"] = rng.random() < 0.6
-    pack = parse_pack(tomlkit.dumps(table))
-    world = World(pack, uptime_s=rng.choice((0, 2**30 / 1e6 - 6, 2**30 / 1e3 - 6)))
-    world.circuit.load = random_load(rng, pack)
+    """Its cells are so small that they can run out, or fill, within the run."""
+    profile, cell_v = rng.choice((("nca", 3.65), ("lfp", 3.25)))
+    cells, soc = rng.randint(2, 10), rng.choice((0.04, 0.5, 0.5, 0.93))
+    volts = rng.randint(1, cells - 1) * cell_v
+    candidates = rng.sample(range(1, cells + 1), rng.randint(2, min(4, cells)))
+    truths = [
+        {"capacity_ah": rng.uniform(0.025, 0.06), "soc": soc + rng.uniform(-0.03, 0.03)}
+        for _ in range(cells)
+    ]
+    table = {
+        "profile": profile,
+        "control_hz": 5,
+        "switch_hz": rng.choice((100, 1000, 10_000)),
+        "output": {"min_v": max(1.0, volts - 2.4), "max_v": volts + 2.4},
+        "layout": {"kind": "leaderless", "candidates": candidates, "restart": rng.random() < 0.6},
+        "cell": [{"capacity_ah": 0.05, "mock": truth} for truth in truths],
+        "mock": {"seed": rng.getrandbits(30), "step_s": STEP_S, "ambient_c": rng.uniform(14, 38)},
+    }
+    uptime_s = rng.choice((0, 2**30 / 1e6 - 6, 2**30 / 1e3 - 6))
+    world = World(parse_pack(tomlkit.dumps(table)), uptime_s=uptime_s)
+    world.circuit.load = rng.choice(
+        (
+            ConstantCurrent(rng.uniform(0.2, 3)),
+            ConstantCurrent(-rng.uniform(0.2, 1.3)),
+            Resistor(volts / rng.uniform(0.3, 3)),
+            Supply(volts + rng.uniform(2.4, 12), rng.uniform(0.3, 1.3)),
+        )
+    )
     return world
 
 
@@ -110,7 +134,7 @@ def run(seed: int) -> Outcome:
     allowed = was == "running" and world.pack.table.layout.restart
     watch.require(allowed or not watch.restarted, f"restarted from {was}")
     watch.require(was != "fault" or client.status().state == "fault", "a latched fault was lost")
-    return Outcome(seed, f"{defect}, {then}", was, led_s, watch.restarted, watch.judge.broken)
+    return Outcome(seed, f"{defect}, {then}", was, led_s, watch.restarted, watch.broken)
 
 
 def _bring_to_a_moment(rng: Random, world: World, client: Pack) -> str:

@@ -6,7 +6,7 @@ CHARGE = 2
 BOTH = 3
 
 # In one reading, current smaller than this may be the sensor's offset and noise. No limit
-# rests on it: see protection/flow.py.
+# rests on it: see flow.py.
 DEADBAND_MA = 30
 
 # Current that a switch which is off must not pass.

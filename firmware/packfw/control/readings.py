@@ -1,8 +1,8 @@
 """The readings: what the modules' statuses say about each cell and the string."""
 
 from packfw.control.current import CHARGE, DISCHARGE
+from packfw.control.flow import Flow
 from packfw.control.plan import TICKS
-from packfw.control.protection.flow import Flow
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

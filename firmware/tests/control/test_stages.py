@@ -46,8 +46,11 @@ def planned(cells, goal, string_ma=1000, excluded=(), resting=0):
     lineup = Lineup(SETTINGS, readings, permissions)
     strategy = (WaveStrategy if goal.mode else DcStrategy)(SETTINGS, readings, lineup, plan)
     permissions.exclude(list(excluded))
+    for _ in range(2):
+        readings.count(string_ma, 1000)
+        permissions.count(readings, 0, 1000)
     readings.take(cells, string_ma, 0, plan)
-    permissions.update(readings)
+    permissions.update(readings, plan.duty)
     lineup.draw_up(plan.duty, resting, [0] * CELLS)
     strategy.aim(goal)
     strategy.plan(False, status(), False)

@@ -6,15 +6,14 @@ from pathlib import Path
 import pytest
 
 from circuitpython_boards import run_circuitpython
-from packfw.control.plan import Plan
 from packfw.control.protection import faults
-from packfw.wire import frames, telemetry
+from packfw.wire import telemetry
 from packs import connect, duties, running
 from switchpack import InputError, PackError
 from switchpack.config import board_settings
 from switchpack.link import explain
 from switchpack.mock.loads import ConstantCurrent, Supply
-from tools.campaigns import faults as campaign
+from tools.campaigns.faults.witness import Witness
 
 QUICK = {"control_hz": 5, "mock": {"step_s": 0.02}}
 CHARGING = {"control_hz": 5, "mock": {"step_s": 0.02, "load_a": -1.0}, "charge": True}
@@ -190,7 +189,7 @@ def test_current_through_a_bypassed_cell_blocks_its_module():
 
 def test_when_every_cell_overheats_in_charge_the_output_opens_before_any_bypass():
     world, pack = running(**CHARGING | {"control_hz": 0.5})
-    world.after_step = judge = campaign.Judge(world)
+    judge = Witness(world)
     for cell in range(1, 7):
         pack.inject("hot_cell", cell)
     pack.wait(5)
@@ -295,29 +294,6 @@ def test_the_output_can_be_changed_only_within_the_pack_files_ceiling():
         pack.set_output(12.0, 20.0)
     with pytest.raises(InputError, match="filter"):
         pack.set_output(12.0)
-
-
-@pytest.mark.parametrize("first_seed", [0, 15, 30])
-@on_one_port
-def test_a_slice_of_the_campaign(first_seed):
-    assert [o for o in map(campaign.run, range(first_seed, first_seed + 15)) if o.broken] == []
-
-
-@on_one_port
-def test_the_campaigns_judge_notices_firmware_that_does_not_protect():
-    world, pack = running(**CHARGING)
-    world.after_step = judge = campaign.Judge(world)
-    world.modules[0].role._limits.update = lambda *_: None
-    pack.inject("hot_cell", 1)
-    pack.wait(3)
-    assert "cell 1" in judge.broken[0]
-    world.after_step = judge = campaign.Judge(world)
-    plan = Plan(6)
-    plan.duty = [900] * 6
-    world.controller.role.pack.peers.send_plan(frames.AT_ONCE | world.sync.buffer ^ 1, plan)
-    world.sync.select(world.sync.buffer ^ 1)
-    world.step()
-    assert "fully bypassed" in judge.broken[0]
 
 
 @on_one_port

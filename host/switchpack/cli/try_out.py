@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import asdict
+from math import inf
 from pathlib import Path
 from typing import Annotated
 
@@ -23,7 +24,8 @@ from switchpack.config.pack_file import PackFile
 from switchpack.errors import InputError
 from switchpack.mock import simulation
 from switchpack.mock.serve import serve_mock
-from switchpack.mock.simulation import SimulationResult, TraceRow
+from switchpack.mock.simulation import SimulationResult
+from switchpack.mock.trace import TraceRow
 
 app = typer.Typer()
 
@@ -118,6 +120,7 @@ def _run(
         raise InputError(f"{picture}: there is no folder {picture.parent}.")
     rows: list[TraceRow] = []
     every = cycles = 1
+    phases_s = min(pack.table.mock.duration_s, 3600 * (hours or inf))
     with progress("Simulating", quiet=json) as report:
 
         def watch(row: TraceRow) -> None:
@@ -125,7 +128,7 @@ def _run(
             cycles += 1
             if not rows or cycles % every == 0:
                 rows.append(row)
-                report(_done(rows[0], row, hours))
+                report(row.time_s / phases_s if phases_s else _done(rows[0], row, hours))
             if len(rows) > _PLOT_ROWS:
                 del rows[1::2]
                 every *= 2

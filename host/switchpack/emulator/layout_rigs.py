@@ -136,7 +136,8 @@ class CandidateRig(CellsRig):
         self._loop_back(drive, self.pins["sync"])
         self.rival = SyncSource(board, self.pins["sync"], period_us)
         self.world = world = World(others, 0.05)
-        world.controller.running = world.modules[0].connected = False
+        world.lend_bus()
+        world.modules[0].connected = False
         self.bus = wire_bus(board, self.pins, "bus")
         self.bus.devices = world.bus
         self.sync = wire_sync(board, drive, world.sync)

@@ -135,7 +135,7 @@ class ControllerRig:
         layout = load_board_profile("pico")
         self.board = board or EmulatedBoard(board_files(pack, "controller", None, layout))
         self.world = world = World(pack, _WORLD_STEP_S)
-        world.controller.running = False
+        world.lend_bus()
         pins = layout.pins_of("controller")
         self.bus = wire_bus(self.board, pins, "bus")
         self.bus.devices = world.bus

@@ -111,8 +111,8 @@ REASONS = {
         'soc_low to where charging starts, or shape = "ocv". `switchpack plan charge` shows it.'
     ),
     "no_source": (
-        "Nothing is charging the pack: its terminals are dead, or a load is discharging it. Switch "
-        "the source on, and the load off."
+        "There is no voltage on the terminals to charge from, or a load has turned the charge into "
+        "a discharge. Switch the source on, and the load off."
     ),
     "too_few_strings": (
         "Too few strings can be joined without too much current in one. Charge or discharge them "

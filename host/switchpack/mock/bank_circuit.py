@@ -32,6 +32,10 @@ class Rails:
     def terminal_v(self) -> float:
         return self.string_v if self.closed else self.load.open_v
 
+    @property
+    def peak_a(self) -> float:
+        return abs(self.current_a)
+
     def string_mean_v(self, start_us: float, end_us: float) -> float:
         return self.string_v
 

@@ -3,6 +3,7 @@
 import base64
 import errno
 import json
+from collections.abc import Callable
 from math import exp, floor
 from random import Random
 from typing import Any
@@ -17,11 +18,12 @@ from packfw.roles.target.role import Target
 from packfw.wire import frames, link, update
 from switchpack.analysis.equivalent_circuit import Cell
 from switchpack.mock.clock import Clock
-from switchpack.mock.gates import Gates, Switch, SyncLine
+from switchpack.mock.gates import NEVER, Gates, Switch, SyncLine
 from switchpack.mock.i2c import I2cBus
 from switchpack.mock.slots import Flash, Slots
 
 _USB_BUFFER = 65536
+_BIT_US = 2.5  # at 400 kHz
 
 
 class ThermistorAdc:
@@ -48,6 +50,7 @@ class UsbLink:
     def __init__(self) -> None:
         self.to_board = bytearray()
         self.to_host = bytearray()
+        self.tap: Callable[[bytes], None] | None = None  # hears all that the board sends
 
     def read(self) -> bytes:
         data = bytes(self.to_board[:512])
@@ -55,28 +58,49 @@ class UsbLink:
         return data
 
     def write(self, data: protocols.Buffer) -> int:
+        if self.tap:  # a host is always reading, whether or not another is
+            self.tap(bytes(data))
+            del self.to_host[:-_USB_BUFFER]
+            self.to_host += data
+            return len(data)
         accepted = data[: _USB_BUFFER - len(self.to_host)]
         self.to_host += accepted
         return len(accepted)
 
 
 class PackBus:
-    """`stuck` is how many attempts at recovery SDA stays low for."""
+    """`stuck` is how many attempts at recovery SDA stays low for.
 
-    def __init__(self) -> None:
+    A transfer takes as long as its bits do: nine a byte, with a start and a stop. When that brings
+    the clock to `due_us`, `catch_up` lets the rest of the pack run meanwhile.
+    """
+
+    def __init__(self, clock: Clock, catch_up: Callable[[], None]) -> None:
         self.wires = I2cBus()
         self.stuck = 0
+        self.bit_us = _BIT_US
+        self.due_us = NEVER
+        self._clock = clock
+        self._catch_up = catch_up
 
     @property
     def i2c(self) -> protocols.I2c:
         return self
 
     def readfrom_mem_into(self, address: int, register: int, into: Any, addrsize: int = 8) -> None:
+        clock = self._clock
+        clock.now_us += int((9 * len(into) + 30) * self.bit_us)  # the address goes twice
+        if clock.now_us >= self.due_us:
+            self._catch_up()
         if self.stuck:
             raise OSError(errno.ETIMEDOUT, "bus held low")
         self.wires.readfrom_mem_into(address, register, into)
 
     def writeto(self, address: int, data: Any) -> int:
+        clock = self._clock
+        clock.now_us += int((9 * len(data) + 11) * self.bit_us)
+        if clock.now_us >= self.due_us:
+            self._catch_up()
         if self.stuck:
             raise OSError(errno.ETIMEDOUT, "bus held low")
         return self.wires.writeto(address, data)
@@ -116,7 +140,7 @@ class _TargetBoard(_Board):
         raise NotImplementedError
 
     def power_off(self) -> None:
-        self.role.turn_off()
+        raise NotImplementedError
 
     def _settings(self) -> protocols.Settings:
         self.slots.load()
@@ -158,6 +182,9 @@ class ModuleBoard(_TargetBoard):
         self.gates = gates
         self.thermistor = self.probe = thermistor
 
+    def power_off(self) -> None:
+        self.gates.block()
+
     def boot(self) -> None:
         self.gates.block()
         self.memory = bytearray(frames.MEMORY_SIZE)
@@ -170,6 +197,9 @@ class OutputBoard(_TargetBoard):
 
     def wire(self, switch: Switch) -> None:
         self.switch = self._bridge = switch
+
+    def power_off(self) -> None:
+        self.switch.open()
 
     def boot(self) -> None:
         self.switch.open()

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from packfw.control.plan import TICKS
 from switchpack.analysis.equivalent_circuit import Cell
-from switchpack.mock.gates import Gates, Switch, inserted
+from switchpack.mock.gates import NEVER, Gates, Switch, inserted
 from switchpack.mock.loads import Load
 
 DIODE_V = 0.7
@@ -81,6 +81,11 @@ class Stage:
         return self.cell.emf_v - self.mean_a(start_us, end_us) * (self.cell.r0_ohm + beyond_ohm)
 
     @property
+    def cell_a(self) -> float:
+        """The cell's mean current over the last step."""
+        return self.circuit.current_a * self.duty + self.short_a
+
+    @property
     def loaded_v(self) -> float:
         """The cell's terminal voltage while inserted, or at rest if it never is."""
         return self.cell.emf_v - (self.circuit.current_a * self.cell.r0_ohm if self.duty else 0.0)
@@ -92,6 +97,7 @@ class Circuit:
         self.switch = switch
         self.load = load
         self.period_us = period_us
+        self.filtered = False  # a filter shows the load only each bridge's mean over a period
         self.closed = False
         self.switch_stuck: bool | None = None
         self.current_a = 0.0
@@ -105,6 +111,15 @@ class Circuit:
     @property
     def terminal_v(self) -> float:
         return self.string_v if self.closed else self.load.open_v
+
+    @property
+    def is_chopping(self) -> bool:
+        """Whether it is making a waveform."""
+        return False
+
+    @property
+    def peak_a(self) -> float:
+        return abs(self.current_a)
 
     def add_stage(self, cell: Cell, gates: Gates) -> Stage:
         return self._append(Stage(self, cell, gates))
@@ -150,9 +165,10 @@ class Circuit:
         period_us, dt_s = self.period_us, (end_us - start_us) / 1e6
         emf_v, ohm = 0.0, self.path_ohm
         blocked = []
+        until_us = NEVER if self.filtered else end_us
         for stage in self.stages:
             stage.windows = windows = stage.gates.playing(start_us)
-            stage.duty = inserted(windows, period_us, start_us, end_us) if windows else 0.0
+            stage.duty = inserted(windows, period_us, start_us, until_us) if windows else 0.0
             if stage.bridge or stage.fused:
                 if share := stage.misbehave(stage.duty, dt_s):
                     blocked.append((stage, share))

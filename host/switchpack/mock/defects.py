@@ -1,7 +1,9 @@
 """Things that can be wrong with a mock pack, by name. Each can be planted and then mended."""
 
 import errno
-from collections.abc import Callable, Iterable, Iterator
+import json
+from binascii import crc32
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from random import Random
@@ -26,6 +28,9 @@ class Defect:
 
 
 DEFECTS: dict[str, Defect] = {}
+EVENTS = ("blackout", "controller_reset", "module_reset", "mend")  # a phase may also name a defect
+_MOMENTARY = ("reboot", "sensor_reset", "bus_held", "damaged_record")  # these can happen again
+_OWN_AMBIENT = ("hot_cell", "cold_cell", "frosty_cell")
 
 # Cells that share a board cannot be flashed or swapped apart, and one board has no bus.
 _OF_ONE_CELL = ("swapped_module", "crossed_addresses", "duplicate_address", "stale_settings")
@@ -35,6 +40,10 @@ _IMPOSSIBLE = {
     "single": (*_OF_ONE_CELL, "bus_cable", "bus_stuck", "bus_held", "bus_noise", "sync_wire"),
     "leaderless": ("crossed_addresses", "duplicate_address"),
 }
+
+
+def possible_in(layout: str) -> list[str]:
+    return [name for name in DEFECTS if name not in _IMPOSSIBLE.get(layout, ())]
 
 
 class Defects:
@@ -50,10 +59,13 @@ class Defects:
 
     @property
     def possible(self) -> list[str]:
-        lacking = _IMPOSSIBLE.get(self._world.pack.table.layout.kind, ())
-        return [name for name in DEFECTS if name not in lacking]
+        return possible_in(self._world.pack.table.layout.kind)
 
-    def plant(self, name: str, cell: int = 0) -> None:
+    def heated_cells(self) -> list[int]:
+        """Those whose temperature a defect has set."""
+        return [cell for name, cell in self._planted if name in _OWN_AMBIENT]
+
+    def check(self, name: str, cell: int) -> None:
         if name not in DEFECTS:
             raise InputError(f"No defect is called {name!r}. There are: {', '.join(DEFECTS)}.")
         if name not in self.possible:
@@ -64,9 +76,29 @@ class Defects:
         if not low <= cell <= high:
             need = f"a cell from {low} to {high}" if high else "no cell"
             raise InputError(f"The defect {name} takes {need}, not {cell}.")
-        if (name, cell) not in self._planted:
+
+    def happen(self, event: str, cell: int) -> None:
+        """A phase's event."""
+        world = self._world
+        leaderless = world.pack.table.layout.kind == "leaderless"
+        if event == "mend":
+            self.mend()
+        elif event == "blackout":
+            _restart([*world.outputs, *world.modules, *([] if leaderless else [world.controller])])
+        elif event == "module_reset":
+            _restart(world.chip_of(cell))
+        elif leaderless and event.startswith("controller_") and not _leader(world):
+            pass  # no board has that part just now
+        elif event == "controller_reset":
+            _restart(_controller_chip(world))
+        else:
+            self.plant(event, cell)
+
+    def plant(self, name: str, cell: int = 0) -> None:
+        self.check(name, cell)
+        if name in _MOMENTARY or (name, cell) not in self._planted:
             stack = ExitStack()
-            stack.enter_context(contextmanager(defect.plant)(self._world, cell))
+            stack.enter_context(contextmanager(DEFECTS[name].plant)(self._world, cell))
             self._planted[name, cell] = stack
 
     def mend(self) -> None:
@@ -276,6 +308,21 @@ def _leader(world: Parts) -> int:
     return next((n for n in leading if world.modules[n - 1].running), 0)
 
 
+def _controller_chip(world: Parts) -> Sequence[Any]:
+    if world.pack.table.layout.kind in _NO_CONTROLLER:
+        return world.chip_of(_leader(world))
+    return [world.controller]
+
+
+def _restart(boards: Sequence[Any]) -> None:
+    """A board that a defect has stopped stays so."""
+    boards = [board for board in boards if board.running]
+    for board in boards:
+        board.power_off()
+    for board in boards:
+        board.boot()
+
+
 def _as_controller(world: Parts, defect: Plant) -> Iterator[None]:
     """Plant a board's defect on the one that has the controller's part beside its own."""
     cell = _leader(world)
@@ -306,6 +353,17 @@ def _controller_hung(world: Parts, cell: int) -> Iterator[None]:
         yield from _as_controller(world, _hung)
     else:
         yield from _set(world.controller, running=False)
+
+
+@_defect("pack", "The controller reboots, to a fault record that is nonsense with a good CRC.")
+def _damaged_record(world: Parts, cell: int) -> Iterator[None]:
+    nonsense: list[dict[str, Any]] = [{"history": [7]}, {"cell": [1]}, {"history": [{"name": 1}]}]
+    record = {"format": 1, "reason": 0, "cell": 0, "history": []}
+    text = json.dumps(record | Random(world.clock.now_us).choice(nonsense)).encode()
+    for board in (world.controller, *_controller_chip(world)):
+        board.flash.files["faults"] = text + b"\n%08x" % crc32(text)
+    _restart(_controller_chip(world))
+    yield
 
 
 @_defect("pack", "A target holds SDA until it is clocked free.")

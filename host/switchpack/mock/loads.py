@@ -6,13 +6,18 @@ from bisect import bisect_right
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from math import sqrt
+from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 from switchpack.config.pack_file import PackFile
+from switchpack.config.tables.mock import Connected
 from switchpack.errors import InputError
 
 if TYPE_CHECKING:
     from switchpack.analysis.datafile import Series
+
+_LEAST_V = 1.0  # a load on dead terminals still asks for something
+_HEADROOM = 1.1
 
 
 class Load(Protocol):
@@ -79,6 +84,28 @@ class Beside:
         return (emf_v - self.open_v) / (ohm + self.pack_ohm)
 
 
+@dataclass
+class Shared:
+    """A load with a supply beside it. The pack takes or gives the difference."""
+
+    load: Load
+    supply: Supply
+
+    @property
+    def open_v(self) -> float:
+        """A load that asks for more than the supply has pulls it down."""
+        load, supply = self.load, self.supply
+        if _asked_a(load, supply.open_v) <= supply.limit_a:
+            return supply.open_v
+        return supply.limit_a * load.ohms if isinstance(load, Resistor) else 0.0
+
+    def current_a(self, emf_v: float, ohm: float, time_s: float, dt_s: float) -> float:
+        limit_a, held_a = self.supply.limit_a, (emf_v - self.supply.open_v) / ohm
+        alone_a = self.load.current_a(emf_v, ohm, time_s, dt_s)
+        helped_a = self.load.current_a(emf_v + limit_a * ohm, ohm, time_s, dt_s) - limit_a
+        return max(helped_a, min(held_a, alone_a))
+
+
 class Recorded:
     """A measured current, repeated. Each row holds until the next, and no charge is skipped."""
 
@@ -91,10 +118,15 @@ class Recorded:
         self._amps = [amps * scale for amps in series.current_a]
         spans = zip(self._amps, pairwise(self._times_s), strict=True)
         self._coulombs = [0.0, *accumulate(amps * (end - start) for amps, (start, end) in spans)]
-        self.mean_a = self._coulombs[-1] / self._times_s[-1]
+        self.mean_a = self.last_a = self._coulombs[-1] / self._times_s[-1]
+        self._start_s = 0.0
+
+    def start_at(self, time_s: float) -> None:
+        self._start_s = time_s
 
     def current_a(self, emf_v: float, ohm: float, time_s: float, dt_s: float) -> float:
-        amps = (self._passed(time_s + dt_s) - self._passed(time_s)) / dt_s
+        time_s -= self._start_s
+        self.last_a = amps = (self._passed(time_s + dt_s) - self._passed(time_s)) / dt_s
         return min(amps, max(emf_v, 0.0) / ohm)
 
     def _passed(self, time_s: float) -> float:
@@ -104,29 +136,68 @@ class Recorded:
         return repeats * self._coulombs[-1] + coulombs
 
 
+def _asked_a(load: Load, volts: float) -> float:
+    """What this load would take from a stiff source."""
+    if isinstance(load, Recorded):
+        return load.last_a
+    if isinstance(load, ConstantCurrent | Beside):
+        return load.amps
+    if isinstance(load, ConstantPower):
+        return load.watts / max(volts, _LEAST_V)
+    return max(volts, _LEAST_V) / load.ohms if isinstance(load, Resistor) else 0.0
+
+
+def demand(load: Load, terminal_v: float, pack_a: float, closed: bool) -> tuple[float, float]:
+    """The current that the load asks for, and the current that it gets."""
+    if isinstance(load, Beside):
+        return load.amps, load.amps
+    if not isinstance(load, Shared):
+        return _asked_a(load, terminal_v), 0.0 if isinstance(load, Supply) else pack_a
+    asked_a, supply = _asked_a(load.load, terminal_v), load.supply
+    if not closed and isinstance(load.load, Resistor):
+        asked_a = _asked_a(load.load, supply.open_v)
+    return asked_a, min(asked_a, pack_a + supply.limit_a)
+
+
 def load_for(pack: PackFile) -> Load:
     """The load that the pack file's `mock` table names; 1 A if it names none."""
     mock = pack.table.mock
-    if mock.load_file is not None:
-        from switchpack.analysis.datafile import read_series  # numpy is slow to import
-
-        path = pack.folder / mock.load_file
-        try:
-            series = read_series(path, columns=mock.load_columns, sign=mock.load_sign)
-        except InputError as error:
-            raise InputError(f"{pack.source}: mock.load_file: {_as_keys(str(error))}") from None
-        for note in series.notes:
-            logging.getLogger("switchpack").warning("%s: %s.", path, _as_keys(note))
-        peak_a = max(map(abs, series.current_a))
-        return Recorded(series, mock.load_peak_a / peak_a if mock.load_peak_a and peak_a else 1.0)
-    if mock.load_ohm is not None:
-        return Resistor(mock.load_ohm, mock.load_h or 0.0)
-    if mock.load_w is not None:
-        return ConstantPower(mock.load_w)
     if mock.source_v is not None and mock.source_a is not None:
         return Supply(mock.source_v, mock.source_a)
-    amps = 1.0 if mock.load_a is None else mock.load_a
-    return Beside(mock.beside_v, mock.beside_ohm, amps) if mock.beside_v else ConstantCurrent(amps)
+    if mock.beside_v and mock.load_a is None:
+        return Beside(mock.beside_v, mock.beside_ohm, 1.0)
+    return connected_load(pack, mock, "mock") or ConstantCurrent(1.0)
+
+
+def connected_load(pack: PackFile, keys: Connected, where: str) -> Load | None:
+    """The load that these keys name, leaving out any source. `where` is their table."""
+    if keys.load_file is not None:
+        return _recorded(pack, keys, pack.folder / keys.load_file, where)
+    if keys.load_ohm is not None:
+        return Resistor(keys.load_ohm, keys.load_h or 0.0)
+    if keys.load_w is not None:
+        return ConstantPower(keys.load_w)
+    if keys.beside_v:
+        return Beside(keys.beside_v, keys.beside_ohm, keys.load_a or 0.0)
+    if keys.load_a is None:
+        return None
+    if keys.load_a < 0 and pack.table.bank and not keys.source_v:
+        # A bank is charged in series, and closes only once it sees its charger's voltage.
+        return Supply(pack.cells * pack.limits.trip_high_v * _HEADROOM, -keys.load_a)
+    return ConstantCurrent(keys.load_a)
+
+
+def _recorded(pack: PackFile, keys: Connected, path: Path, where: str) -> Recorded:
+    from switchpack.analysis.datafile import read_series  # numpy is slow to import
+
+    try:
+        series = read_series(path, columns=keys.load_columns, sign=keys.load_sign)
+    except InputError as error:
+        raise InputError(f"{pack.source}: {where}.load_file: {_as_keys(str(error))}") from None
+    for note in series.notes:
+        logging.getLogger("switchpack").warning("%s: %s.", path, _as_keys(note))
+    peak_a = max(map(abs, series.current_a))
+    return Recorded(series, keys.load_peak_a / peak_a if keys.load_peak_a and peak_a else 1.0)
 
 
 def _as_keys(message: str) -> str:

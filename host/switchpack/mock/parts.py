@@ -24,6 +24,7 @@ class Parts(Protocol):
     terminals: Circuit | Rails
     bus: PackBus
     modules: list[ModuleBoard]
+    outputs: list[OutputBoard]
     output: OutputBoard
     controller: ControllerBoard
 

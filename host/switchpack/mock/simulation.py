@@ -1,40 +1,31 @@
 """Runs a mock pack from start to stop, beside the same cells hard-wired in series."""
 
-import csv
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from math import inf
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
 
 from packfw.wire import telemetry
 from switchpack.analysis.equivalent_circuit import Cell
 from switchpack.config.pack_file import PackFile
 from switchpack.errors import InputError, PackError
-from switchpack.files.writing import already_exists, writing_to
+from switchpack.files.writing import already_exists
 from switchpack.link.client import Pack
 from switchpack.link.explain import explain_reason
 from switchpack.logs.log import LogWriter
 from switchpack.mock.line import MockLine
-from switchpack.mock.loads import Beside, ConstantCurrent, Load, Recorded, Supply
+from switchpack.mock.loads import Beside, ConstantCurrent, Load, Recorded, Supply, demand
+from switchpack.mock.phases import Phases
+from switchpack.mock.trace import TraceRow, check_replaceable, trace_writer
 from switchpack.mock.world import World, true_cells
 
 MAX_CELL_STEPS = 100_000_000  # about an hour of computing
 ORDINARY_STOPS = ("empty", "full", "charged", "time_limit")
 _TAPERED_A = 0.03
 _TAPERED_S = 600
-
-
-class TraceRow(NamedTuple):
-    """True values over one control cycle with the output closed."""
-
-    time_s: float
-    pack_v: float
-    pack_a: float
-    soc: list[float]
-    duty: list[float]
+_SERVED = 0.99  # of the current that a load asks for
 
 
 @dataclass(frozen=True)
@@ -65,6 +56,9 @@ class SimulationResult:
     energy_wh: float
     cells: list[CellResult]
     max_distortion: float | None = None
+    served_fraction: float | None = None
+    peak_a: float = 0.0
+    phased: bool = False
 
     @property
     def ok(self) -> bool:
@@ -73,6 +67,10 @@ class SimulationResult:
 
     @property
     def headline(self) -> str:
+        if self.phased:
+            if self.served_fraction is None:
+                return "No load asked for power"
+            return f"The load was served for {self.served_fraction:.1%} of the time that it asked"
         charged = self.filled_fraction > self.delivered_fraction
         ours = self.filled_fraction if charged else self.delivered_fraction
         wired = self.conventional_filled_fraction if charged else self.conventional_fraction
@@ -93,27 +91,34 @@ def simulate(
     log: str | PathLike[str] | None = None,
     on_cycle: Callable[[TraceRow], None] | None = None,
 ) -> SimulationResult:
-    """Run until the pack stops, or for `hours`. `trace` and `log` name files to write."""
+    """Run until the pack stops, or to the end of its phases, or for `hours`.
+
+    `trace` and `log` name files to write.
+    """
     if trace is not None:
-        _check_replaceable(Path(trace))
+        check_replaceable(Path(trace))
     world = World(pack)
-    if is_managed(pack) and pack.table.charge.source == "supply":
+    if is_managed(pack) and pack.table.charge.source == "supply" and not world.phases:
         world.terminals.load = Supply(0.0, 0.0)
-    mean_a = expected_a(world)
-    limit_s = _time_limit_s(world, mean_a, hours)
+    limit_s = _time_limit_s(world, hours)
     run = _Run(world, [on_cycle] if on_cycle else [])
     with ExitStack() as stack:
-        client = Pack(MockLine(world))
-        if log is not None:
-            if Path(log).exists():
-                raise already_exists(log, "remove it")
+        if log is not None and Path(log).exists():
+            raise already_exists(log, "remove it")
+        if trace is not None:
+            run.watchers.append(trace_writer(stack, Path(trace), world))
+        if world.phases:
+            world.phases.start(start_command(world))
+        client = None if world.phases and log is None else Pack(MockLine(world))
+        if client and log is not None:
             writer = stack.enter_context(
                 LogWriter(log, pack.text, client.serial, batch=500, mock=True)
             )
             stack.enter_context(client.listen(writer.write))
-        if trace is not None:
-            run.watchers.append(_trace_writer(stack, Path(trace), pack.cells))
-        reason, detail = run.drive(client, mean_a < 0, limit_s, listening=log is not None)
+        if world.phases:
+            reason, detail = run.play(world.phases, client, limit_s)
+        elif client:
+            reason, detail = run.drive(client, limit_s, listening=log is not None)
     return run.result(reason, detail, limit_s)
 
 
@@ -127,11 +132,28 @@ class _Run:
         )
         self._low_v, self._high_v = inf, -inf
         self._distortion: float | None = None
-        self._joules = self._coulombs = self._counted_s = self._flowed_s = 0.0
+        self._joules = self._coulombs = self._flowed_s = 0.0
         self._extremes = [[cell.emf_v, cell.emf_v, cell.temperature_c] for cell in world.cells]
-        world.after_step = self._observe
+        self._asked_s = self._served_s = self._peak_a = self._row_s = 0.0
+        world.after_step, world.after_advance = self._observe, self._count
 
-    def drive(self, client: Pack, charge: bool, limit_s: float, listening: bool) -> tuple[str, str]:
+    def play(self, phases: Phases, client: Pack | None, limit_s: float) -> tuple[str, str]:
+        """`client` is there only to log."""
+        world = self._world
+        while world.time_s < limit_s:
+            if client:
+                with suppress(PackError):  # the controller may be dead just now
+                    client.wait(world.step_us / 2e6)
+            else:
+                world.step()
+        sample = phases.operator.sample()
+        if sample and sample.reason:
+            return sample.reason, explain_reason(sample)
+        if sample and world.terminals.powered_s and sample.state == "stopped":
+            return "rebooted", "The controller rebooted, and nothing started the pack again."
+        return "time_limit", "The time ran out."
+
+    def drive(self, client: Pack, limit_s: float, listening: bool) -> tuple[str, str]:
         world, role = self._world, self._world.controller.role.pack
         managed, load = is_managed(world.pack), world.terminals.load
         commanded = managed and world.pack.table.charge.source == "supply"
@@ -139,7 +161,7 @@ class _Run:
             if managed:
                 client.charge(keep_running=True)
             else:
-                client.start(charge=charge and not world.pack.table.output.rms_v, keep_running=True)
+                client.start(charge=start_command(world) == "start_charge", keep_running=True)
         except PackError:
             sample = client.status()
             return sample.reason, explain_reason(sample)
@@ -148,7 +170,7 @@ class _Run:
             if world.terminals.powered_s >= limit_s:
                 client.stop()
                 return "time_limit", "The time ran out."
-            if tapers and self._counted_s - self._flowed_s > _TAPERED_S:
+            if tapers and world.terminals.powered_s - self._flowed_s > _TAPERED_S:
                 client.stop()
                 return "source_idle", "The source's voltage is too low to charge the string."
             if commanded and isinstance(load, Supply):
@@ -161,24 +183,38 @@ class _Run:
         sample = client.stop()
         return sample.reason, explain_reason(sample)
 
+    def _count(self, dt_s: float) -> None:
+        """After each stretch in which the circuit stayed as it was."""
+        world, circuit = self._world, self._world.terminals
+        if circuit.closed:
+            wave = world.circuit.delivery()
+            self._coulombs += circuit.current_a * dt_s
+            self._joules += (wave[2] if wave else circuit.string_v * circuit.current_a) * dt_s
+            self._peak_a = max(self._peak_a, circuit.peak_a)
+        elif not world.phases:
+            return
+        asked_a, got_a = demand(circuit.load, circuit.terminal_v, circuit.current_a, circuit.closed)
+        if asked_a > 0:
+            self._asked_s += dt_s
+            # A waveform's mean current is less than its load's RMS.
+            enough_a = 0.0 if world.circuit.is_chopping else _SERVED * asked_a
+            self._served_s += dt_s if got_a > enough_a else 0.0
+
     def _observe(self, cycled: bool) -> None:
         world = self._world
         circuit = world.terminals
-        if not circuit.closed:
+        if not (circuit.closed or world.phases):
             return
-        volts, amps = circuit.string_v, circuit.current_a
-        mean_a, watts = amps, volts * amps
+        volts, amps = circuit.terminal_v, circuit.current_a
         if wave := world.circuit.delivery():
-            volts, amps, watts, impure = wave
+            volts, amps, _, impure = wave
             if impure is not None:
                 self._distortion = max(self._distortion or 0.0, impure)
-        low_v, high_v = (volts, volts) if self._filtered or wave else circuit.extremes_v()
-        self._low_v, self._high_v = min(self._low_v, low_v), max(self._high_v, high_v)
-        dt_s, self._counted_s = circuit.powered_s - self._counted_s, circuit.powered_s
-        self._coulombs += mean_a * dt_s
-        self._joules += watts * dt_s
+        if circuit.closed:
+            low_v, high_v = (volts, volts) if self._filtered or wave else circuit.extremes_v()
+            self._low_v, self._high_v = min(self._low_v, low_v), max(self._high_v, high_v)
         if abs(amps) > _TAPERED_A:
-            self._flowed_s = self._counted_s
+            self._flowed_s = circuit.powered_s
         for stage, extremes in zip(world.stages, self._extremes, strict=True):
             cell_v = stage.loaded_v
             if cell_v < extremes[0]:
@@ -187,19 +223,30 @@ class _Run:
                 extremes[1] = cell_v
             if stage.cell.temperature_c > extremes[2]:
                 extremes[2] = stage.cell.temperature_c
+        time_s = circuit.powered_s
+        if world.phases:  # a row is due by the clock, since the controller may be dead
+            time_s, cycle_s = world.time_s, world.cycle_us / 1e6
+            cycled = time_s > self._row_s + cycle_s - world.step_us / 2e6
+            self._row_s = time_s if cycled else self._row_s
         if cycled and self.watchers:
             socs, duties = [c.soc for c in world.cells], [s.duty for s in world.stages]
             for watcher in self.watchers:
-                watcher(TraceRow(circuit.powered_s, volts, amps, socs, duties))
+                watcher(TraceRow(time_s, volts, amps, socs, duties))
 
     def result(self, reason: str, detail: str, limit_s: float) -> SimulationResult:
-        world, ran_s = self._world, self._counted_s
+        world, ran_s = self._world, self._world.terminals.powered_s
         before, after = true_cells(world.pack), world.cells
         load = world.terminals.load
-        if world.pack.table.output.rms_v or not isinstance(load, ConstantCurrent | Recorded):
+        if world.phases:
+            load = ConstantCurrent(self._coulombs / limit_s)
+        elif world.pack.table.output.rms_v or not isinstance(load, ConstantCurrent | Recorded):
             # A hard-wired string has another voltage, so it gets the same mean current instead.
             load = ConstantCurrent(self._coulombs / ran_s if ran_s else expected_a(world))
-        if is_managed(world.pack) and world.pack.table.charge.method == "curve":
+        if (
+            is_managed(world.pack)
+            and world.pack.table.charge.method == "curve"
+            and not world.phases
+        ):
             limit_s = ran_s  # a curve stops short of full by design
         wired = hard_wired(world.pack, load, limit_s)
         return SimulationResult(
@@ -211,9 +258,12 @@ class _Run:
             max_output_v=self._high_v if ran_s else None,
             stop_reason=reason,
             stop_detail=detail,
-            duration_s=ran_s,
+            duration_s=limit_s if world.phases and ran_s else ran_s,
             energy_wh=self._joules / 3600,
             max_distortion=self._distortion,
+            served_fraction=self._served_s / self._asked_s if self._asked_s else None,
+            peak_a=self._peak_a,
+            phased=bool(world.phases),
             cells=[
                 CellResult(
                     n + 1, cell.capacity_ah, before[n].soc, cell.soc, wired[n].soc, *extremes
@@ -260,8 +310,20 @@ def _filled(before: list[Cell], after: list[Cell]) -> float:
 
 def is_managed(pack: PackFile) -> bool:
     """A pack file with a [charge] table is charged, unless its mock has a load."""
-    loaded = pack.table.mock.model_fields_set & {"load_a", "load_ohm", "load_w", "load_file"}
-    return "charge" in pack.table.model_fields_set and not loaded
+    mock = pack.table.mock
+    if "charge" not in pack.table.model_fields_set:
+        return False
+    if mock.phase:
+        return bool(mock.phase[0].source_v) and not any(phase.has_load for phase in mock.phase)
+    return not mock.has_load
+
+
+def start_command(world: World) -> str:
+    """How a pack is started that is to meet what is now on its terminals."""
+    if is_managed(world.pack):
+        return "charge"
+    charging = not world.pack.table.output.rms_v and expected_a(world) < 0
+    return "start_charge" if charging else "start"
 
 
 def expected_a(world: World) -> float:
@@ -278,11 +340,21 @@ def expected_a(world: World) -> float:
     return load.current_a(sum(world.pack.table.output.window_v) / 2, 0.001, 0, 1)
 
 
-def _time_limit_s(world: World, mean_a: float, hours: float | None) -> float:
+def _time_limit_s(world: World, hours: float | None) -> float:
     pack = world.pack
     most_s = MAX_CELL_STEPS / (pack.cells + 3) * world.step_us / 1e6
     if hours is not None and not 0 < hours < inf:
         raise InputError(f"hours must be more than 0, not {hours:g}.")
+    if world.phases:
+        limit_s = min(pack.table.mock.duration_s, (hours or inf) * 3600)
+        if limit_s > most_s:
+            raise InputError(
+                f"{pack.source}: the phases last {limit_s / 3600:.0f} hours, and the limit for "
+                f"this pack is {most_s / 3600:.0f}. Lower mock.repeat or control_hz, or give "
+                "--hours."
+            )
+        return limit_s
+    mean_a = expected_a(world)
     count = max(1.0, pack.table.output.window_v[0] / pack.limits.max_v)
     movable_ah = _held_ah(world.cells) if mean_a > 0 else _room_ah(world.cells)
     expected_s = 3600 * movable_ah / count / abs(mean_a) if mean_a else inf
@@ -294,23 +366,3 @@ def _time_limit_s(world: World, mean_a: float, hours: float | None) -> float:
             "control_hz, or give --hours."
         )
     return limit_s
-
-
-def _check_replaceable(trace: Path) -> None:
-    if trace.is_file():
-        with trace.open("rb") as old:
-            if not b"time_s,pack_v,pack_a,".startswith(old.read(21)):
-                raise InputError(f"{trace}: exists, and is not an earlier trace. Name a new file.")
-
-
-def _trace_writer(stack: ExitStack, path: Path, cells: int) -> Callable[[TraceRow], None]:
-    with writing_to(path):
-        writer = csv.writer(stack.enter_context(path.open("w", newline="")))
-    numbered = [f"{name}_{n}" for name in ("soc", "duty") for n in range(1, cells + 1)]
-    writer.writerow(["time_s", "pack_v", "pack_a", *numbered])
-
-    def write(row: TraceRow) -> None:
-        values = (row.pack_v, row.pack_a, *row.soc, *row.duty)
-        writer.writerow([round(row.time_s, 3), *(round(value, 6) for value in values)])
-
-    return write

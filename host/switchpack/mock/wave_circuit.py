@@ -50,10 +50,16 @@ class WaveStage(Stage):
         return amps
 
     @property
+    def cell_a(self) -> float:
+        if self.circuit.wave is None:
+            return super().cell_a
+        return self.circuit.cell_amps[self.row][0] + self.short_a
+
+    @property
     def loaded_v(self) -> float:
         if self.circuit.wave is None:
             return super().loaded_v
-        return self.cell.emf_v - (self.circuit.peak_a * self.cell.r0_ohm if self.duty else 0.0)
+        return self.cell.emf_v - (self.circuit.crest_a * self.cell.r0_ohm if self.duty else 0.0)
 
 
 class WaveCircuit(Circuit):
@@ -64,15 +70,23 @@ class WaveCircuit(Circuit):
         self.wave: SteadyState | None = None
         self.inserted = np.zeros((0, TICKS))
         self.amps = self.volts = np.zeros(TICKS)
-        self.peak_a = 0.0
+        self.crest_a = 0.0
         self._network = Network(table.wave, 5e5 / table.period_us)
         self._is_sine = table.output.mode == "ac"
         self._key: object = None
         self._solved_us = 0
         self._source = (0.0, 1.0)  # the RMS voltage and the resistance that the load sees
         self._drawn: tuple[float, float] = (inf, 0.0)
-        self._cell_amps: list[tuple[float, float]] = []
+        self.cell_amps: list[tuple[float, float]] = []  # each one's mean, and mean square
         self._sums: dict[object, Floats] = {}
+
+    @property
+    def is_chopping(self) -> bool:
+        return self.wave is not None
+
+    @property
+    def peak_a(self) -> float:
+        return super().peak_a if self.wave is None else float(np.abs(self.amps).max())
 
     def add_stage(self, cell: Cell, gates: Gates) -> Stage:
         stage = WaveStage(self, cell, gates)
@@ -90,7 +104,7 @@ class WaveCircuit(Circuit):
             self.run(dt_s)
             return
         self.powered_s += dt_s
-        for stage, (mean_a, square_a2) in zip(self.stages, self._cell_amps, strict=True):
+        for stage, (mean_a, square_a2) in zip(self.stages, self.cell_amps, strict=True):
             stage.cell.advance(mean_a + stage.short_a, square_a2 + stage.short_a**2, dt_s)
 
     def mean_a(self, start_us: float, end_us: float) -> float:
@@ -147,9 +161,9 @@ class WaveCircuit(Circuit):
         self.amps = amps = self.wave.string_a
         self.volts = emf_v - amps * ohm
         self.current_a, self.string_v = float(amps.sum()) / TICKS, float(self.volts.sum()) / TICKS
-        self.peak_a = float(amps.max())
+        self.crest_a = float(amps.max())
         means, squares = inserted @ amps / TICKS, inserted @ (amps * amps) / TICKS
-        self._cell_amps = list(zip(means.tolist(), squares.tolist(), strict=True))
+        self.cell_amps = list(zip(means.tolist(), squares.tolist(), strict=True))
 
     def _load_now(self, dt_s: float) -> tuple[float, float]:
         emf_v, ohm = self._source

@@ -21,8 +21,9 @@ from switchpack.mock.defects import Defects
 from switchpack.mock.gates import Gates, Switch, SyncLine
 from switchpack.mock.i2c import I2cBus, SwitchedBus
 from switchpack.mock.ina219 import Ina219Chip, Probe
-from switchpack.mock.loads import Load, load_for
+from switchpack.mock.loads import ConstantCurrent, Load, load_for
 from switchpack.mock.parallel_cells import Group
+from switchpack.mock.phases import Phases
 from switchpack.mock.services import MockServices
 from switchpack.mock.shared_sync import SharedLine
 
@@ -40,7 +41,7 @@ def true_cells(pack: PackFile) -> list[Cell]:
 
 def _true_cell(pack: PackFile, declared: CellTable) -> Cell:
     def cell(profile: Profile, mock: MockMember, capacity_ah: float) -> Cell:
-        ambient_c = pack.table.mock.ambient_c if mock.ambient_c is None else mock.ambient_c
+        ambient_c = pack.table.mock.first_ambient_c if mock.ambient_c is None else mock.ambient_c
         scale = mock.resistance_scale or declared.resistance_scale
         return Cell(profile, mock.capacity_ah or capacity_ah, mock.soc, scale, ambient_c)
 
@@ -54,7 +55,9 @@ def _true_cell(pack: PackFile, declared: CellTable) -> Cell:
 def _circuit(pack: PackFile, switch: Switch, load: Load) -> Circuit:
     table = pack.table
     if table.output.frequency_hz is None:
-        return Circuit(switch, load, table.period_us, table.hardware.bridge_ohm)
+        circuit = Circuit(switch, load, table.period_us, table.hardware.bridge_ohm)
+        circuit.filtered = table.filtered or table.charge.source == "fixed"
+        return circuit
     from switchpack.mock.wave_circuit import WaveCircuit  # a DC pack is spared numpy
 
     return WaveCircuit(switch, load, table)
@@ -78,14 +81,15 @@ class World:
         )
         self._stepped_us = 0
         self.after_step: Callable[[bool], None] | None = None
+        self.after_advance: Callable[[float], None] | None = None  # given the seconds just run
 
-        self.bus: PackBus = PackBus()
+        self.bus: PackBus = PackBus(self.clock, self._catch_up)
         self._segments = [I2cBus() for _ in pack.strings]
         several = len(self._segments) > 1
         self.bus.wires = SwitchedBus(mux.ADDRESS, self._segments) if several else self._segments[0]
         line = SharedLine if table.layout.kind == "leaderless" else SyncLine
         self.syncs = [line(self.clock, timing["period_us"], self.step_us) for _ in pack.strings]
-        load = load_for(pack)
+        load = ConstantCurrent(0.0) if table.mock.phase else load_for(pack)
         self.circuits = [
             _circuit(pack, Switch(sync, self.clock, timing["lease_ms"]), load)
             for sync in self.syncs
@@ -107,6 +111,9 @@ class World:
         self.controller.boot()
         self.defects = Defects(self)
         self.services = MockServices(self, self.defects)
+        self.phases = Phases(self, self.defects) if table.mock.phase else None
+        if self.phases:
+            self.phases.enter_next()
 
     def wire_bus(self) -> None:
         """Put each board at the address that its firmware has taken."""
@@ -135,25 +142,49 @@ class World:
 
     def step(self) -> bool:
         """Advance the physics, then run every board. True if a control cycle ran."""
-        now_us, end_us = self._stepped_us, self._stepped_us + self.step_us
-        while end_us < self.clock.now_us:  # the controller waited on the bus for that long
+        end_us = self._stepped_us + self.step_us
+        while end_us < self.clock.now_us:  # the controller slept for that long
             end_us += self.step_us
-        while now_us < end_us:
-            until_us = end_us
-            for sync in self.syncs:
-                until_us = min(until_us, sync.next_event_us(now_us))
-            self.terminals.advance(now_us, until_us)
-            now_us = until_us
-            for sync in self.syncs:
-                sync.update(now_us)
-        self._stepped_us = self.clock.now_us = end_us
-        for board in self._targets:
-            if board.running:
-                board.role.step()
+        self._advance(end_us)
         cycled = self.controller.running and self.controller.role.step()
+        if self.phases:
+            self.phases.follow()
         if self.after_step:
             self.after_step(cycled)
         return cycled
+
+    def lend_bus(self) -> None:
+        """Stop the mock's controller, for one that runs elsewhere and times the bus itself."""
+        self.controller.running, self.bus.bit_us = False, 0.0
+
+    def _catch_up(self) -> None:
+        """The controller is still on the bus when a step ends. The other boards do not wait."""
+        self._advance(self.clock.now_us - self.clock.now_us % self.step_us, False)
+        if self.after_step:
+            self.after_step(False)
+
+    def _advance(self, end_us: int, between_cycles: bool = True) -> None:
+        now_us, phases = self._stepped_us, self.phases
+        while now_us < end_us:
+            until_us = end_us
+            # A board must not reboot under the program that is on the bus.
+            while phases and between_cycles and phases.next_us <= now_us:
+                phases.enter_next()
+            if phases and phases.next_us > now_us:
+                until_us = min(until_us, phases.next_us)
+            for sync in self.syncs:
+                until_us = min(until_us, sync.next_event_us(now_us))
+            self.terminals.advance(now_us, until_us)
+            if self.after_advance:
+                self.after_advance((until_us - now_us) / 1e6)
+            now_us = until_us
+            for sync in self.syncs:
+                sync.update(now_us)
+        self._stepped_us, self.bus.due_us = end_us, end_us + self.step_us
+        self.clock.now_us = max(self.clock.now_us, end_us)
+        for board in self._targets:
+            if board.running:
+                board.role.step()
 
     def run(self, seconds: float) -> None:
         end_us = self._stepped_us + round(seconds * 1e6)

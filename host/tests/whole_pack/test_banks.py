@@ -15,7 +15,7 @@ from switchpack.analysis.plans.parallel import plan_parallel
 from switchpack.bench import open_bench
 from switchpack.bench.charging import run_charge
 from switchpack.mock.bank_circuit import shorted_strings
-from switchpack.mock.loads import ConstantCurrent
+from switchpack.mock.loads import ConstantCurrent, Supply
 
 EXAMPLE = ([49.2, 48.0, 47.9, 48.2], [0.040, 0.050, 0.045, 0.055])
 # Four-cell strings that rest at 16.2, 14.7, 15.4 and 15.3 V: 1.5 V from highest to lowest.
@@ -195,7 +195,7 @@ def test_the_mock_sees_a_short():
 def test_no_sequence_of_orders_and_mishaps_shorts_a_string(seed):
     rng = Random(seed)
     world, _ = bank((0.5, 0.6, 0.55), seed=seed)
-    role, modes = world.controller, set()
+    role, modes, load = world.controller, set(), world.terminals.load
 
     def look(_):
         masks = {c.switch.switches for c in world.circuits if c.switch.is_live(world.clock.now_us)}
@@ -214,6 +214,7 @@ def test_no_sequence_of_orders_and_mishaps_shorts_a_string(seed):
             role.boot()
         role.role.pack.stop("requested")
         role.role.pack.clear()
+        world.terminals.load = Supply(50.0, 1.0) if turn % 2 else load
         role.role.pack.start(1 + turn % 2, 0)
         look(False)
         world.run(rng.choice([1, 2, 14]) if turn > 1 else 14)

@@ -26,7 +26,7 @@ class Rig:
         self.balancer = Balancer(settings, lambda *e, **_: self.events.append(e))
 
     def see(self, *statuses):
-        self.balancer.update(list(statuses), self.excluded)
+        self.balancer.update(list(statuses), self.excluded, 5000)
         return self.balancer.report()
 
 

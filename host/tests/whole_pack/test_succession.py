@@ -35,7 +35,7 @@ def test_the_campaign_notices_a_generator_that_does_not_listen(monkeypatch):
     world, _ = led(start=False)
     world.after_step = watch = succession.Watch(world)
     world.run(1)
-    assert "two " in watch.judge.broken[0]
+    assert "two " in watch.broken
 
 
 def test_the_pack_runs_on_through_the_dead_leader_s_diode_if_it_may_restart():

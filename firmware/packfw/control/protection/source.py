@@ -7,7 +7,7 @@ from packfw.control.current import CHARGE, DISCHARGE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from packfw.control.protection.flow import Flow
+    from packfw.control.flow import Flow
     from packfw.interfaces import Settings
 
 _WAIT_MS = 60_000

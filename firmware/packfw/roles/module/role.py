@@ -3,11 +3,11 @@
 from struct import unpack
 
 from packfw.control.current import CHARGE, DEADBAND_MA, DISCHARGE
+from packfw.control.flow import Flow
 from packfw.control.plan import TICKS
 from packfw.control.protection import faults
 from packfw.control.protection.cell_limits import CellLimits
 from packfw.control.protection.cell_power import CellPower
-from packfw.control.protection.flow import Flow
 from packfw.control.protection.leak_watch import LeakWatch
 from packfw.drivers.meter import Meter
 from packfw.drivers.thermistor import Thermistor
@@ -28,6 +28,7 @@ _DOUBTED_STEPS = 3
 _COUNTED_MAS = 1000
 _MOST_FLICKERS = 5
 _UNPLANNED = faults.with_action(faults.BLOCK) | faults.FORCED_CHARGE.bit
+_FORCED_OR_STUCK = faults.FORCED_CHARGE.bit | faults.SWITCH_STUCK.bit
 
 
 class Module(Target):
@@ -65,6 +66,8 @@ class Module(Target):
     def step(self) -> None:
         meter = self._meter
         if meter.poll(self._clock.us()) and abs(meter.latest_ma) >= self._trip_ma:
+            if self._diverting and meter.latest_ma > 0:
+                self.trips.trip(faults.SWITCH_STUCK)  # the bypass is shorting the cell
             self._trip(faults.OVERCURRENT)
         if self._charge.due:
             # Between the parts of the estimator's long step, the current is looked at again.
@@ -78,7 +81,7 @@ class Module(Target):
 
     def turn_off(self) -> None:
         self._limits.expect(0, False)
-        if not (self._diverting and self.trips.active & faults.FORCED_CHARGE.bit):
+        if not (self._diverting and self._must_divert()):
             self._diverting = False
             self._gates.block()
 
@@ -130,10 +133,10 @@ class Module(Target):
         limits.update(readings, self._flow.counted, elapsed_ms, grace_ms)
         if self._buffers.flickers:
             self._watch_sync(elapsed_ms)
-        if self.trips.active & faults.FORCED_CHARGE.bit:
-            self._divert()
-        elif self.trips.active and self.state > frames.OFF:
+        if self.trips.active and self.state > frames.OFF:
             self._protect()
+        if self.trips.active and self._must_divert():
+            self._divert()
         usable = limits.usable()
         status: tuple[int, ...] = (
             voltage_mv,
@@ -162,6 +165,10 @@ class Module(Target):
             self._leaks.switched_out(blocked, voltage_mv, current_ma, flow.counted, elapsed_ms)
         else:
             self._leaks.inserted()
+
+    def _must_divert(self) -> bool:
+        """Not with a stuck MOSFET, which the other would short the cell through."""
+        return self.trips.active & _FORCED_OR_STUCK == faults.FORCED_CHARGE.bit
 
     def _divert(self) -> None:
         """The last resort: the output has not stopped a charge, so lead it around the cell."""

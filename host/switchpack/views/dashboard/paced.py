@@ -10,7 +10,7 @@ from switchpack.link.records import Record
 from switchpack.mock.line import MockLine
 from switchpack.mock.loads import Supply
 from switchpack.mock.serve import MAX_SPEED
-from switchpack.mock.simulation import expected_a, is_managed
+from switchpack.mock.simulation import is_managed, start_command
 from switchpack.mock.world import World
 from switchpack.views.dashboard.live import LivePack
 
@@ -28,9 +28,9 @@ class PacedMock(LivePack):
         self._world = world = World(pack, pack.table.mock.step_s or speed / _STEPS_A_SECOND)
         self._managed = is_managed(pack)
         self._supply = Supply(0.0, 0.0)
-        if self._managed and pack.table.charge.source == "supply":
+        if self._managed and pack.table.charge.source == "supply" and not world.phases:
             world.terminals.load = self._supply
-        self._charging = not pack.table.output.rms_v and expected_a(world) < 0
+        self._charging = start_command(world) == "start_charge"
         self._step_s = world.step_us / 1e6 / speed
         self._due_s = 0.0
         super().__init__(Pack(MockLine(world)), f"Mock pack, up to {speed:g} times real time")

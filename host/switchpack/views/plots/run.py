@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 from switchpack.config.pack_file import PackFile
 from switchpack.files.pictures import save
-from switchpack.mock.simulation import SimulationResult, TraceRow
+from switchpack.mock.simulation import SimulationResult
+from switchpack.mock.trace import TraceRow
 
 _MAX_LEGEND = 10
 _STYLES = ("-", "--", "-.", ":")
@@ -35,9 +36,9 @@ def plot_run(
     low_v, high_v = pack.table.output.window_v
     output.axhspan(low_v, high_v, color="tab:green", alpha=0.15, label="allowed")
     output.plot(hours, [row.pack_v for row in rows], color="black", label="output")
-    output.set_ylim(
-        min(low_v, result.min_output_v or 0) - 1, max(high_v, result.max_output_v or 0) + 2
-    )
+    volts = [low_v, high_v, result.min_output_v or 0, result.max_output_v or 0]
+    volts += [row.pack_v for row in rows]  # with phases, the output may be open
+    output.set_ylim(min(volts) - 1, max(volts) + 2)
     output.legend(ncols=2, frameon=False, loc="upper right", borderaxespad=0)
     charge.set(ylabel="Charge held (Ah)", ylim=(0, None), title=f"{result.headline} (mock)")
     duty.set(ylabel="Duty", ylim=(0, 1.05))

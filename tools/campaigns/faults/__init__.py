@@ -1,0 +1,1 @@
+"""The fault campaign: random packs and days on the mock, judged on its true values."""

@@ -1,0 +1,28 @@
+"""The judge. It has its own statement of every rule, and imports nothing of the product's."""
+
+from tools.campaigns.faults.duty import Limits, Memory, Service
+from tools.campaigns.faults.facts import Build, Deeds, Moment, Told
+from tools.campaigns.faults.harm import CellHarm, LoadHarm
+
+
+class Judge:
+    def __init__(self, build: Build, deeds: Deeds) -> None:
+        self.broken = ""  # the first rule that was, as "rule: where, at what time"
+        self.service = Service(build, deeds)
+        self._cells, self._load = CellHarm(build, deeds), LoadHarm(build, deeds)
+        self._memory, self._limits = Memory(build, deeds), Limits(build, deeds)
+        self._told = Told()
+
+    def see(self, now: Moment) -> None:
+        told = self._told
+        self._limits.see(now)
+        broken = self._cells.judge(now, told) or self._load.judge(now, told)
+        self._note(broken or self.service.judge(now, told), now.time_s)
+
+    def hear(self, told: Told) -> None:
+        self._told = told
+        self._note(self._memory.judge(told) or self._limits.judge(told), told.time_s)
+
+    def _note(self, broken: str, time_s: float) -> None:
+        if broken and not self.broken:
+            self.broken = f"{broken}{',' if ':' in broken else ':'} at {time_s:.2f} s"
