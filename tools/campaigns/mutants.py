@@ -33,9 +33,9 @@ FIRMWARE = ROOT / "firmware" / "packfw"
 TESTS = ROOT / "firmware" / "tests" / "rules"
 HARMLESS = TESTS / "harmless_mutants.toml"
 SCOPE = (
+    "control/flow.py",
     "control/protection/faults.py",
     "control/protection/cell_limits.py",
-    "control/protection/flow.py",
     "control/protection/leak_watch.py",
     "control/protection/overload.py",
     "control/protection/permissions.py",

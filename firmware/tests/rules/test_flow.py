@@ -3,7 +3,7 @@
 import pytest
 
 from packfw.control.current import CHARGE, DISCHARGE
-from packfw.control.protection.flow import Flow
+from packfw.control.flow import Flow
 
 either_way = pytest.mark.parametrize(("sign", "way"), [(1, DISCHARGE), (-1, CHARGE)])
 

@@ -168,3 +168,10 @@ def test_a_clear_ends_the_bypass_and_the_next_forced_charge_begins_it_again():
     assert (board.run(100).faults, board.bridge) == ([], "blocked")
     board.set(mv=3700).running().send(frames.STOP)
     assert board.set(mv=4251, leak_ma=-500).run(FORCED_MS + 300).bridge == "bypassed"
+
+
+@pytest.mark.parametrize(("ma", "bridge"), [(15_000, "blocked"), (-15_000, "bypassed")])
+def test_a_bypass_that_shorts_the_cell_ends_at_once_and_for_good(ma, bridge):
+    board = diverting().set(leak_ma=ma).run(2, step_ms=2)
+    assert board.bridge == bridge
+    assert board.set(leak_ma=0).run(500).bridge == bridge
