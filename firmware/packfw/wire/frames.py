@@ -108,6 +108,7 @@ BUFFER = 1
 CHARGING = 2
 AT_ONCE = 4  # fill both buffers, so that a starting string is never all bypassed
 UNCOUNTED = 8  # no charge is being counted now, so CHARGING is only how it last flowed
+SHARED = 16  # other strings are on the terminals, and would charge one that lost a cell
 
 
 def seal(block: "bytearray | memoryview", address: int) -> None:

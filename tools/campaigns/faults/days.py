@@ -10,7 +10,7 @@ from tools.campaigns.faults.packs import Drawn, Tables, draw_pack, log_uniform
 
 DAY_S = 86_400
 _LONG_EVERY = 400  # one run in so many lasts a day or two
-_BOARD_STEPS = 5000  # the usual work of a run
+_BOARD_STEPS = 3500  # the usual work of a run
 _COMMANDS = (
     "start", "start", "start", "start_charge", "charge", "stop", "stop", "clear", "clear",
     "exclude", "probe", "set_dc", "set_wave",
@@ -73,10 +73,9 @@ class _Day:
             if rng.random() < 0.65:
                 connected = self._connected()
             if rng.random() < 0.35:  # whatever has stopped the pack, its owner tries again
+                start = self._start(connected)
                 phases.append(connected | {"duration_s": start_s / 3, "command": "clear"})
-                phases.append(
-                    connected | {"duration_s": start_s, "command": self._start(connected)}
-                )
+                phases.append(connected | {"duration_s": start_s, "command": start})
             phases += self._spell(connected, total_s * weight / sum(weights))
         for phase in phases:
             phase["duration_s"] = round(max(phase["duration_s"], cycle_s / steps), 3)

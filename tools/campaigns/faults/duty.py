@@ -155,7 +155,8 @@ class Service:
         if (full or not mild) and not self._may_be_discharging(now, full):
             return False
         if self._charge:
-            fed = now.source_v > 1.01 * sum(now.cell_v) or now.pack_a < -0.1
+            offered = now.source_v > 1.01 * sum(now.cell_v)
+            fed = now.pack_a < -max(0.1, 15 * build.resolution_a) if now.closed else offered
             return fed and not now.asked_a > 0 and max(soc) < 0.6 and not full and mild
         if now.waveform:
             dead = not now.source_v and now.asked_a >= 0

@@ -56,7 +56,9 @@ def draw_pack(rng: Random, careful: bool, long: bool) -> Drawn:
     volts = _output(rng, tables, kind, count * cell_v, cell_v)
     _layout(rng, tables, kind, cells)
     usual_a = log_uniform(rng, 0.001, 0.2 if long else out_a * (0.6 if careful else 2))
-    tables["cell"] = _cells(rng, cells, usual_a / tables["control_hz"], long)
+    # Strings in parallel push amps through one another, whatever the load.
+    stirred_a = max(usual_a, 30 * min(tables.get("parallel", 1), 4) * (kind == "bank"))
+    tables["cell"] = _cells(rng, cells, stirred_a / tables["control_hz"], long)
     ambient_c = rng.choice(_AMBIENTS_C) if rng.random() < 0.9 else round(rng.uniform(-30, 65))
     tables["mock"] = {"seed": rng.getrandbits(30), "ambient_c": float(ambient_c)}
     return Drawn(tables, kind, volts, usual_a, (out_a, in_a))

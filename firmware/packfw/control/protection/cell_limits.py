@@ -1,6 +1,6 @@
 """A cell's warning and trip levels, and what they allow it to do."""
 
-from packfw.control.current import BOTH
+from packfw.control.current import BOTH, CHARGE
 from packfw.control.protection import faults
 from packfw.control.protection.overload import Overload
 
@@ -62,6 +62,8 @@ class CellLimits:
         if direction != self._direction:
             self._direction, self._turned, self._refusing_ms = direction, True, 0
         self.told = direction if counted else 0
+        if self._trips.active and direction and self.told != CHARGE and not self._refusing_ms:
+            self._trips.release(_CHARGE_TEMPERATURE)  # at once, since this plan may use the cell
 
     def update(
         self,
@@ -115,7 +117,7 @@ class CellLimits:
             if fault.bars == BOTH:
                 present, relieved = past_trip > 0, False
             elif index == _TEMPERATURE_DC:
-                present, relieved = self._judge_temperature(fault, past_trip, counted)
+                present, relieved = past_trip > 0 and self._is_being_charged(counted), False
             else:
                 present, relieved = self._judge_voltage(level, past_trip, counted, turned)
             if (relieved or not self.warnings & fault.bit) and fault.until == faults.AUTO:
@@ -137,18 +139,15 @@ class CellLimits:
         refused = trips.active if self._refusing_ms else trips.active & ~_CHARGE_TEMPERATURE
         return 0 if self._direction and (refused or trips.pending) else BOTH ^ self.barred()
 
-    def _judge_temperature(
-        self, fault: faults.Fault, past_dc: int, counted: int
-    ) -> tuple[bool, bool]:
-        """Whether the fault's cause is there, and whether it is relieved.
+    def _is_being_charged(self, counted: int) -> bool:
+        """For a cell that is too hot or too cold for that.
 
         Either count is enough, so a reversed shunt disables no limit. The module's own ends with
         the bypass, and is therefore remembered for a time.
         """
-        if past_dc > 0 and counted & ~self.told & fault.bars and self._direction:
+        if counted == CHARGE and self._direction and self.told != CHARGE:
             self._refusing_ms = _REFUSAL_MS
-        exposed = bool(self.told & fault.bars or self._refusing_ms)
-        return exposed and past_dc > 0, bool(self._direction) and not exposed
+        return self.told == CHARGE or self._refusing_ms > 0
 
     def _judge_voltage(
         self, level: "Level", past_mv: int, counted: int, turned: bool

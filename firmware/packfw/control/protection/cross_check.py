@@ -20,8 +20,9 @@ _RESISTANCE_DOUBT = 3  # an old or cold cell can have this many times its resist
 class Expectation:
     """What a strategy expects of the output board's readings, and how noisy its switching is."""
 
-    def __init__(self, smoothing: int, by_cell: bool) -> None:
-        self.smoothing = smoothing  # the voltage is judged over about this many cycles
+    def __init__(self, smoothing: int, smoothing_ms: int, by_cell: bool) -> None:
+        self.smoothing = smoothing  # the voltage is judged over about this many readings
+        self.smoothing_ms = smoothing_ms  # or this time, if that is more
         self.by_cell = by_cell  # each module's mean current is steady enough to judge alone
         self.string_mv = 0
         self.noise_mv = 0  # how far one reading may be from that
@@ -48,7 +49,8 @@ class CrossCheck:
     def watch(self, expected: Expectation, measured_mv: int, elapsed_ms: int) -> str:
         """The name of a fault that has lasted its debounce time and one more cycle, or ""."""
         trips = self._trips
-        self._error_mv += (measured_mv - expected.string_mv - self._error_mv) // expected.smoothing
+        readings = max(expected.smoothing, expected.smoothing_ms // max(elapsed_ms, 1))
+        self._error_mv += (measured_mv - expected.string_mv - self._error_mv) // readings
         tolerance_mv = self._doubt_mv(expected) + expected.smoothed_noise_mv
         voltages_differ = abs(self._error_mv) > tolerance_mv
         currents_differ = self._sum_differs(expected) or (

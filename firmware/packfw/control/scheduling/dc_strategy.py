@@ -33,7 +33,7 @@ class DcStrategy:
         self._plan = plan
         self._goal = Goal()
         self._averaged: bool = settings["period_us"] <= AVERAGED_PERIOD_US
-        self._expected = Expectation(1, self._averaged)
+        self._expected = Expectation(1, 0, self._averaged)
         self._error_mv = 0  # measured less expected, smoothed
         self._total_ticks = 0  # of the next plan
         self._trial = [0] * len(plan.duty)

@@ -36,6 +36,7 @@ _MOST_TRIM = _ONE // 20
 _SLOWEST_TRIM = 32  # cycles: a reading of a waveform's mean is good only to a few percent
 _FIRST_LIFT = _ONE * 3 // 200  # a load that is yet to be measured can only pull the output down
 _SMOOTHING = 8
+_SMOOTHING_MS = 4000
 
 
 class WaveStrategy:
@@ -51,7 +52,7 @@ class WaveStrategy:
         self._readings = readings
         self._lineup = lineup
         self._plan = plan
-        self._expected = Expectation(_SMOOTHING, False)
+        self._expected = Expectation(_SMOOTHING, _SMOOTHING_MS, False)
         self._pwm = bool(settings["wave_pwm"])
         self._factor: int = settings["wave_factor"] >> lineup.weight_shift
         self._nearest: int = settings["nearest"]

@@ -249,6 +249,8 @@ class Cycle:
         """False if a module was lost. While the last commit is `waiting`, that is repeated."""
         flow = self.readings.flow
         flags = frames.CHARGING if flow.direction == CHARGE else 0
+        if self._steered:
+            flags |= frames.SHARED
         if not flow.counted:
             flags |= frames.UNCOUNTED
         if not waiting and self.strategy.finish():

@@ -35,7 +35,7 @@ class Module(Target):
     # For the mock: with Target's, these would pass the 30 attributes that CPython keeps fast.
     __slots__ = (
         "_buffers", "_charge", "_counting", "_diverting", "_flow", "_forgiven_ms", "_gates",
-        "_grace_ms", "_knees", "_leaks", "_learning", "_limits", "_meter", "_power",
+        "_grace_ms", "_knees", "_leaks", "_learning", "_limits", "_meter", "_power", "_shared",
         "_temperature_dc", "_thermistor", "_trip_ma",
     )  # fmt: skip
 
@@ -58,7 +58,7 @@ class Module(Target):
         # A third of the lease is the longest cycle, with time to spare for its bus work.
         self._grace_ms: int = settings["lease_ms"] // 3 + frames.PUBLISH_MS
         self._forgiven_ms = 0
-        self._counting = self._diverting = False
+        self._counting = self._diverting = self._shared = False
         self._load_calibration()
         self._temperature_dc = 250  # the last that could be read
         self._restore_latches(self._learning.load(self._saved))
@@ -123,14 +123,14 @@ class Module(Target):
             if self._knees.watching:
                 self._knees.update(voltage_mv, current_ma, elapsed_ms)
         # If every cell bypassed itself together, a charger would be shorted. So unless this is
-        # plainly a discharge, the controller gets a cycle to see the trip coming and act first.
+        # plainly a lone string in discharge, the controller gets a cycle in which to act first.
         if means is None or abs(current_ma) <= DEADBAND_MA:
             discharging = limits.told == DISCHARGE
         else:
             discharging = current_ma > 0 and limits.told != CHARGE
-        grace_ms = 0 if discharging or self.state <= frames.OFF else self._grace_ms
+        prompt = (discharging and not self._shared) or self.state <= frames.OFF
         readings = (lowest_mv, highest_mv, known_ma, temperature_dc)
-        limits.update(readings, self._flow.counted, elapsed_ms, grace_ms)
+        limits.update(readings, self._flow.counted, elapsed_ms, 0 if prompt else self._grace_ms)
         if self._buffers.flickers:
             self._watch_sync(elapsed_ms)
         if self.trips.active and self.state > frames.OFF:
@@ -193,6 +193,7 @@ class Module(Target):
         self._ordered_ms = self._clock.ms()
         direction = CHARGE if flags & frames.CHARGING else DISCHARGE
         self._limits.expect(direction, not flags & frames.UNCOUNTED)
+        self._shared = bool(flags & frames.SHARED)
         if self.trips.active:
             self.trips.release(faults.NO_FRAMES.bit)
         if self.trips.active:
