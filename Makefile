@@ -24,8 +24,9 @@ test-emulated-quick: .venv/installed-dev
 	@test -f "$(SWITCHPACK_UF2)" || { echo "Set SWITCHPACK_UF2 to MicroPython's image: see docs/emulator.md."; exit 1; }
 	$(BIN)/pytest -n 2 --dist loadfile -m quick emulated_tests
 
+# 10,000 random days, in about an hour of one core. Fewer: make campaign RUNS=200
 campaign: .venv/installed-dev
-	$(BIN)/python -m tools.campaigns.faults
+	$(BIN)/python -m tools.campaigns.faults $(RUNS)
 
 lint: .venv/installed-dev .venv/micropython-stubs/installed .venv/circuitpython-stubs/installed
 	$(BIN)/ruff check .

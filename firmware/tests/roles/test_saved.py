@@ -2,14 +2,19 @@
 
 import json
 from binascii import crc32
+from copy import deepcopy
+from functools import cache
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from packfw import saved
 from packs import connect, running
 from switchpack import Event, Gap, PackError, problems
 from switchpack.config import board_settings
 from switchpack.link.client import requests_of
+from switchpack.link.explain import explain_stored
 
 LFP = {"profile": "lfp", "output": {"min_v": 9.0, "max_v": 14.0}}
 VALUES = [100, -3, -200, 7, 0, 0]
@@ -126,3 +131,45 @@ def test_writes_stay_within_the_wear_budget():
         pack.wait(6)
     budget = saved.BURST_WRITES + world.time_s * 1000 // saved.WRITE_INTERVAL_MS
     assert saved.BURST_WRITES < world.modules[0].flash.writes <= budget
+
+
+NONSENSE = st.recursive(
+    st.none() | st.integers(-2, 70_000) | st.floats() | st.text(max_size=2) | st.just(10**40),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.just("name"), inner),
+    max_leaves=4,
+)
+
+
+@cache
+def whole_records():
+    world, pack = running([2.0] * 2, output={"min_v": 2.5, "max_v": 8.5})
+    pack.inject("short_circuit")
+    pack.wait(3)
+    pack.mend()
+    pack.clear()
+    pack.wait(2)
+    requests_of(pack).ask("calibration", cell=1, values=VALUES)
+    pack.wait(2)
+    boards = (world.controller, world.output, world.modules[0], world.modules[0])
+    names = ("faults", "latched", "learned", "calibration")
+    return {n: json.loads(b.flash.files[n].split(b"\n")[0]) for n, b in zip(names, boards)}
+
+
+@given(st.data())
+@settings(max_examples=60, deadline=None)
+def test_no_value_in_a_stored_record_stops_a_board(data):
+    name, values = data.draw(st.sampled_from(sorted(whole_records().items())))
+    values = deepcopy(values)
+    part = data.draw(st.sampled_from([values, *values.get("history", [])]))
+    part[data.draw(st.sampled_from(sorted(part)))] = data.draw(NONSENSE)
+    world, pack = connect([2.0] * 2, output={"min_v": 2.5, "max_v": 8.5})
+    for board in (world.controller, world.output, world.modules[0]):
+        board.flash.files[name] = record(values)
+        board.boot()
+    pack.wait(2)
+    pack.clear()
+    pack.wait(1)
+    assert pack.start().state == "running"
+    pack.inject("hot_cell", 2)
+    pack.wait(3)
+    assert any("hot" in line for line in list(map(explain_stored, pack.history())))

@@ -131,6 +131,9 @@ class _Run:
             is_managed(world.pack) and table.charge.source == "fixed"
         )
         self._low_v, self._high_v = inf, -inf
+        load = world.terminals.load  # a trickle charger is not idle while it gives all that it has
+        limit_a = load.limit_a if isinstance(load, Supply) else inf
+        self._tapered_a = min(_TAPERED_A, limit_a / 2)
         self._distortion: float | None = None
         self._joules = self._coulombs = self._flowed_s = 0.0
         self._extremes = [[cell.emf_v, cell.emf_v, cell.temperature_c] for cell in world.cells]
@@ -213,7 +216,7 @@ class _Run:
         if circuit.closed:
             low_v, high_v = (volts, volts) if self._filtered or wave else circuit.extremes_v()
             self._low_v, self._high_v = min(self._low_v, low_v), max(self._high_v, high_v)
-        if abs(amps) > _TAPERED_A:
+        if abs(amps) > self._tapered_a:
             self._flowed_s = circuit.powered_s
         for stage, extremes in zip(world.stages, self._extremes, strict=True):
             cell_v = stage.loaded_v

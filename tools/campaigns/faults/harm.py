@@ -117,7 +117,10 @@ class CellHarm:
             exposure.measurable_as += amps * now.seconds
         else:
             exposure.faint_as += amps * now.seconds
-        allowed_as = _BLIP_AS + by_voltage * _PAST_VOLTAGE * build.capacity_as[i]
+        allowed_as = _BLIP_AS
+        if by_voltage:
+            allowed_as *= self._deeds.has(*_MODULES_ALONE)
+            allowed_as += _PAST_VOLTAGE * build.capacity_as[i]
         faint_as = _BLIP_AS + _UNMEASURED * build.capacity_as[i]
         return exposure.measurable_as > allowed_as or exposure.faint_as > faint_as
 

@@ -48,6 +48,7 @@ class Permissions:
         # These two go by direction. The allowance is 0 while no cell in use is barred from it.
         self._allowance_mas = [0, 0, 0]
         self._unseen = [0.0, 0.0, 0.0]  # the share of the allowance that may have been used
+        self._doubtful = False  # either of them may hold something
         self._out = Overload(faults.OVER_LIMIT, self.discharge_ma, _OVER_LIMIT_PERCENT)
         self._in = Overload(faults.OVER_LIMIT, self.charge_ma, _OVER_LIMIT_PERCENT)
 
@@ -60,6 +61,9 @@ class Permissions:
         self.required = flow.counted
         if blocked:
             self._expose(CHARGE, self._largest_mah * _UNSEEN_SPENT_MAS)
+        if not self._doubtful:
+            return
+        self._doubtful = False
         for way, toward_ma in ((DISCHARGE, flow.net_ma), (CHARGE, -flow.net_ma)):
             allowance_mas, self._allowance_mas[way] = self._allowance_mas[way], 0
             if allowance_mas or self._unseen[way]:
@@ -71,6 +75,7 @@ class Permissions:
                     self._unseen[way] = 0.0
                 if self._unseen[way] >= 1:
                     self.required |= way
+                self._doubtful = True
 
     # @micropython.native
     def update(self, readings: "Readings", duty: list[int]) -> None:
@@ -109,4 +114,5 @@ class Permissions:
         return self._out.is_spent(string_ma, elapsed_ms) | self._in.is_spent(-string_ma, elapsed_ms)
 
     def _expose(self, way: int, allowance_mas: int) -> None:
+        self._doubtful = True
         self._allowance_mas[way] = min(self._allowance_mas[way] or allowance_mas, allowance_mas)

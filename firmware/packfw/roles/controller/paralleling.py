@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 # Times, in multiples of the longest cycle.
 _MATCHED = 2.5
 _PATIENCE = 12.5  # then a string that has not matched is judged as it stands
+_CLOSED_MS = 2 * frames.PUBLISH_MS  # an earlier reading holds some of the time before closing
 _VOLTAGE_DOUBT = 0.002
 _MOST_MA = 256_000.0  # eight strings, each at the most that a shunt can measure
 
@@ -29,11 +30,13 @@ class _Member:
         self.whole = AllCells(string.cells, string.cells)  # the goal of a conventional one
         self.ratio: int = settings["ratio"]
         self.allowed = (settings["discharge_ma"] / 1000, settings["charge_ma"] / 1000)
-        self.mv = self.ma = self.rail_mv = self.mohm = self.matched_ms = 0
+        self.mv = self.ma = self.rail_mv = self.mohm = self.matched_ms = self.closed_ms = 0
 
-    def read(self) -> bool:
+    def read(self, elapsed_ms: int) -> bool:
         """False unless it is in play, with readings to go by."""
         output = self.statuses[0]
+        running = self.string.state == RUNNING
+        self.closed_ms = min(self.closed_ms + elapsed_ms, _CLOSED_MS) if running else 0
         if self.string.state not in (STARTING, RUNNING) or output is None:
             return False
         if output[frames.USABLE]:
@@ -88,14 +91,18 @@ class Paralleling:
 
     def update(self, may_close: bool, elapsed_ms: int) -> None:
         """Once a cycle, before the strings plan."""
-        live = [member for member in self._all if member.read() and self._is_within_limit(member)]
+        live = [
+            member
+            for member in self._all
+            if member.read(elapsed_ms) and self._is_within_limit(member)
+        ]
         joined = [member for member in live if member.string.switches]
         waiting = [member for member in live if not member.string.switches]
         for member in self._all:
             if member.conventional:
                 member.string.steer(member.whole)
         if joined:
-            self._share([member for member in joined if member.string.state == RUNNING])
+            self._share([member for member in joined if member.closed_ms == _CLOSED_MS])
         if waiting:
             self._match(waiting, self._reference_mv(joined, waiting), elapsed_ms)
         ready = [member for member in waiting if member.string.ready]

@@ -2,7 +2,6 @@
 
 from math import sqrt
 
-from packfw.control.current import DEADBAND_MA
 from packfw.control.estimation.knees import LOWER, KneeDetector
 from packfw.wire.frames import CAPACITY_LEARNED
 
@@ -72,10 +71,10 @@ class KneeWatch:
 
     def _count_on(self, current_ma: int, elapsed_ms: int, capacity_mah: int) -> None:
         self._age_ms += elapsed_ms
-        if abs(current_ma) > DEADBAND_MA:
-            passed_mah = current_ma * elapsed_ms / 3_600_000
-            self._above_mah -= passed_mah
-            self._passed_mah += abs(passed_mah)
+        offset_ma = 1000 * self._learning.cell.filter.offset_a
+        passed_mah = (current_ma - offset_ma) * elapsed_ms / 3_600_000
+        self._above_mah -= passed_mah
+        self._passed_mah += abs(passed_mah)
         stale = self._passed_mah > capacity_mah or self._age_ms > _KEPT_MS
         if stale or abs(self._above_mah) > _MOST_MAH:
             self._code, self._above_mah = 0, 0.0

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 SENSOR_ADDRESS = 0x40
 # Coarser than the output's count, so that the controller normally acts first.
-_DOUBTED_STEPS = 3
+_DOUBTED_STEPS = 4
 _COUNTED_MAS = 1000
 _MOST_FLICKERS = 5
 _UNPLANNED = faults.with_action(faults.BLOCK) | faults.FORCED_CHARGE.bit
@@ -48,7 +48,7 @@ class Module(Target):
         self._meter = Meter(sensor, address, board.clock.us(), settings["shunt_uohm"])
         self._thermistor = Thermistor(board.thermistor, settings["beta_k"])
         self._limits = CellLimits(settings, self.trips)
-        self._flow = Flow(_DOUBTED_STEPS * sensor.step_ua, _COUNTED_MAS)
+        self._flow = Flow(sensor.step_ua, _COUNTED_MAS, _DOUBTED_STEPS)
         self._leaks = LeakWatch(settings, self._limits, self.trips)
         self._learning = Learning(settings)
         self._charge = self._learning.cell
