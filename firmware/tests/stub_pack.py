@@ -156,11 +156,11 @@ class StubString:
         self.boards = [self.output, *self.modules]  # by cell number
         self.load_ma = 0
         self.pulsing = False
-        self.commits = 0
+        self.selected = self.commits = 0
         self.traffic = []  # board and kind of each frame taken
 
     def select(self, buffer):
-        self.pulsing = True
+        self.pulsing, self.selected = True, buffer
         self.commits += 1
 
     def stop(self):
@@ -206,6 +206,7 @@ class StubPack:
         self.pack = (Bank if "strings" in values else String)(self, values, self)
 
     def string_sync(self, index):
+        assert index, "the first string has the board's own SYNC"
         return self.strings[index]
 
     def recover(self):

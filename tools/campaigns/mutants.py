@@ -156,6 +156,7 @@ class FunctionRunner:
 
     def __init__(self, mutants: Sequence[Mutant]) -> None:
         self.survivors: list[Mutant] = []
+        self.unreached: list[Mutant] = []  # their lines run on import, or never
         self._mutants = mutants
         self._paths = {str(FIRMWARE / file) for file in SCOPE}
         self._reached: dict[tuple[str, int], set[int]] = defaultdict(set)  # tests, by line
@@ -177,7 +178,9 @@ class FunctionRunner:
             return True
         gc.freeze()  # or each fork's first collection would copy the whole heap
         for mutant in self._mutants:
-            if self._order.survives(mutant.function, partial(self._try, mutant, session.items)):
+            if not (mutant.function and self._tests_of(mutant)):
+                self.unreached.append(mutant)
+            elif self._order.survives(mutant.function, partial(self._try, mutant, session.items)):
                 self.survivors.append(mutant)
         return True
 
@@ -193,6 +196,11 @@ class FunctionRunner:
         self._reached[frame.f_code.co_filename, frame.f_lineno].add(len(self._seconds))
         return self._trace_call
 
+    def _tests_of(self, mutant: Mutant) -> list[int]:
+        """Those that reach its lines, the quickest first."""
+        tests = set[int]().union(*(self._reached[mutant.path, line] for line in mutant.lines))
+        return sorted(tests, key=self._seconds.__getitem__)
+
     def _try(self, mutant: Mutant, items: Sequence[pytest.Item]) -> bool:
         self._forked = True
         scratch: dict[str, Any] = {"__name__": mutant.module}
@@ -201,9 +209,7 @@ class FunctionRunner:
         mutated = reduce(getattr, rest, scratch[top])
         live = reduce(getattr, rest, getattr(importlib.import_module(mutant.module), top))
         live.__code__, live.__defaults__ = mutated.__code__, mutated.__defaults__
-        tests = set[int]().union(*(self._reached[mutant.path, line] for line in mutant.lines))
-        quickest_first = sorted(tests, key=self._seconds.__getitem__)
-        for n in self._order.likeliest_first(mutant.function, quickest_first):
+        for n in self._order.likeliest_first(mutant.function, self._tests_of(mutant)):
             signal.setitimer(signal.ITIMER_PROF, _TEST_CPU_LIMIT_S + 2 * self._seconds[n])
             items[n].ihook.pytest_runtest_protocol(item=items[n], nextitem=None)
         return True
@@ -250,11 +256,10 @@ def find_survivors(mutants: Sequence[Mutant]) -> list[Mutant]:
     os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
     sys.path.insert(0, str(FIRMWARE.parent))
     sys.dont_write_bytecode = False  # the same files are loaded hundreds of times
-    runner = FunctionRunner([mutant for mutant in mutants if mutant.function])
+    runner = FunctionRunner(mutants)
     if pytest.main([*_PYTEST, str(TESTS)], plugins=[runner]) != pytest.ExitCode.OK:
         raise SystemExit("The tests fail with no mutant.")
-    on_import = ImportRunner()
-    return runner.survivors + [m for m in mutants if not m.function and on_import.survives(m)]
+    return runner.survivors + list(filter(ImportRunner().survives, runner.unreached))
 
 
 def harmless() -> set[str]:

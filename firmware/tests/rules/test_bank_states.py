@@ -10,6 +10,11 @@ from stub_pack import STAMP, Event, StubPack, header
 from stub_parts import BANK
 
 ONE_STRING = "output = { target_v = 6.0 }\nbank = { drive_a = 4.0 }"
+CONVENTIONAL = """
+output = { target_v = 7.4 }
+bank = { drive_a = 4.0 }
+string = [{ cells = 2 }, { cells = 2, switched = false }]
+"""
 ALL_THREE = BANK.replace("min_count = 2", "min_count = 3")
 
 
@@ -57,6 +62,10 @@ def test_to_charge_they_close_in_series_with_every_cell_in():
     assert [string.duties for string in stub.strings] == [[1000] * 3, [1000] * 4, [1000] * 3]
 
 
+def test_modules_are_told_that_other_strings_share_their_terminals():
+    assert charging().boards[1].heard[-1][1] & ~frames.BUFFER == frames.SHARED | frames.CHARGING
+
+
 def test_in_series_the_weakest_string_sets_the_limit():
     stub = charging()
     stub.strings[1].boards[2].charge_ma = 1200
@@ -90,12 +99,15 @@ def test_in_series_a_switched_string_charges_on_without_a_full_cell():
 
 
 def test_in_series_a_conventional_string_needs_every_cell():
-    stub = charging(
-        "output = { target_v = 7.4 }\nbank = { drive_a = 4.0 }\n"
-        "string = [{ cells = 2 }, { cells = 2, switched = false }]"
-    )
+    stub = charging(CONVENTIONAL)
     stub.strings[1].boards[2].mv = 4300
     assert stub.cycle().why == ("stopped", "full", 0)
+
+
+def test_a_series_charge_does_not_start_without_every_cell_of_a_conventional_string():
+    stub = StubPack(CONVENTIONAL)
+    stub.strings[1].boards[2].mv = 4300
+    assert stub.starting(CHARGE).cycle().why == ("stopped", "full", 0)
 
 
 def test_in_series_no_string_closes_until_all_are_ready():
@@ -165,6 +177,14 @@ def test_with_too_few_strings_left_the_bank_stops_and_names_the_cause(board, cel
     stub.pack.stop("requested")
     assert stub.pack.clear() == ""
     assert (stub.why, whys(stub)) == (("stopped", "", 0), [("stopped", "", 0)] * 3)
+
+
+def test_a_string_that_is_only_waiting_to_join_does_not_count_towards_the_least():
+    stub = StubPack(BANK).running()
+    stub.pack.strings[0].stop("empty")
+    stub.pack.start(DISCHARGE, 0)
+    stub.strings[2].boards[1].trip("overcurrent")
+    assert stub.cycle().why == ("fault", "tripped", 8)
 
 
 def test_a_failed_string_is_blamed_before_a_spent_one():

@@ -64,6 +64,7 @@ def test_over_limit_is_10_percent_over_the_rating_for_15_s(safe_ma, unsafe_ma):
     stub.string.load_ma = unsafe_ma
     assert stub.cycle(14).cycle(ms=999).state == "running"
     assert (stub.cycle(ms=1).why, stub.string.duties) == (("fault", "over_limit", 0), [0] * 4)
+    assert not stub.string.closed
     assert stub.named("fault") == [Event("fault", "over_limit", None, {"current_ma": unsafe_ma})]
 
 

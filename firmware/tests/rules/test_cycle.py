@@ -33,6 +33,19 @@ def test_modules_are_told_the_direction_and_whether_it_is_being_counted(directio
     assert flags(stub.cycle(2)) == flag ^ CHARGING
 
 
+def test_each_plan_is_staged_in_the_buffer_that_sync_then_selects():
+    stub = StubPack().running(1000)
+    pairs = {(stub.cycle().boards[1].heard[-1][1] & BUFFER, stub.string.selected) for _ in range(2)}
+    assert pairs == {(0, 0), (1, 1)}
+
+
+def test_cells_work_in_proportion_to_their_charge_to_the_last_mah():
+    stub = StubPack()
+    for module, mah in zip(stub.string.modules, (1, 2, 3, 4)):
+        module.charge_mah = mah
+    assert stub.running(1000).string.duties == [200, 400, 600, 800]
+
+
 def test_a_probe_claims_no_direction():
     stub = StubPack(SLOW).cycle()
     stub.pack.probe([1], 0)
@@ -115,7 +128,7 @@ def test_three_modules_lost_one_after_another_in_a_cycle_stop_the_string(lost, w
     stub = StubPack(FILTERED + f"cell = [{'{ capacity_ah = 3.0 }, ' * 6}]").running(1000)
     for plans, module in enumerate(stub.string.modules[3 : 3 + lost]):
         module.plans_left = plans
-    assert stub.cycle().why == why
+    assert (stub.cycle().why, stub.string.closed) == (why, why[0] == "running")
 
 
 def test_a_start_needs_a_fresh_look_at_the_string_in_the_cycle_that_closes():
@@ -181,6 +194,34 @@ def test_a_regulated_output_allows_for_a_blocked_cell_s_diode():
     assert stub.string.mv - 750 == pytest.approx(6000, abs=10)
 
 
+def test_a_plan_that_calls_up_a_spared_cell_allows_for_its_voltage_and_for_any_diode():
+    stub = StubPack("output = { target_v = 7.0 }")
+    stub.boards[1].usable, stub.boards[1].mv = DISCHARGE, 3100
+    stub.running().cycle(2).boards[4].present = False
+    stub.cycle().boards[4].state = frames.OFF
+    assert stub.string.duties[0] > 0
+    assert stub.string.mv - 750 == pytest.approx(7000, abs=10)
+
+
+def test_the_plan_in_force_does_not_stand_for_a_cell_that_is_called_up():
+    stub = StubPack("output = { target_v = 7.0 }")
+    stub.boards[1].usable, stub.boards[1].mv = DISCHARGE, 3100
+    stub.running().cycle(2).pack.set_goal(Voltage(12_000))
+    assert stub.cycle().string.mv == pytest.approx(12_000, abs=200)
+
+
+@pytest.mark.parametrize("spared", [0, 2])
+def test_a_waveform_starts_high_for_a_load_that_is_yet_to_be_measured_and_then_settles(spared):
+    stub = StubPack(WAVE)
+    stub.pack.set_goal(Waveforms(stub.settings).choose(telemetry.AC, 6000, 0))
+    stub.starting().cycle()
+    first_mv = stub.string.mv
+    stub.until("running").cycle()
+    for module in stub.string.modules[:spared]:
+        module.usable = DISCHARGE
+    assert stub.cycle().string.mv == pytest.approx(first_mv / 1.015, rel=0.005)
+
+
 def test_the_first_plan_allows_for_no_diode_though_every_cell_is_still_blocked():
     assert StubPack(FILTERED).starting().cycle().string.mv == pytest.approx(6000, abs=5)
 
@@ -190,7 +231,7 @@ def test_a_bank_s_goal_replaces_the_user_s_until_the_string_stops():
     goal.mv, goal.floor_ma, stub.boards[2].discharge_ma = 9000, 2000, 1999
     stub.pack.steer(goal)
     assert stub.cycle(2).string.mv == pytest.approx(9000, abs=5)
-    assert stub.string.duties[1] == 0
+    assert (stub.string.duties[1], flags(stub)) == (0, frames.SHARED | UNCOUNTED)
     stub.pack.stop("requested")
     assert stub.running().string.mv == pytest.approx(6000, abs=5)
 

@@ -32,6 +32,7 @@ def test_any_current_beyond_the_sensor_s_doubt_is_counted_in_the_end(sign, way, 
     for _ in range(2):
         assert seconds_until_counted(counter, sign * ma, way) == seconds
         counter.reset(0)
+        counter.update(0, 60_000)
 
 
 @either_way
@@ -109,3 +110,23 @@ def test_a_change_of_up_to_six_steps_is_smoothed_over_5_s(sign, way, ma, ms, see
     counter.reset(0)
     counter.update(sign * ma, ms)
     assert counter.seen == way * seen
+
+
+def test_a_coarser_count_keeps_more_steps_in_doubt():
+    counter = Flow(2000, 600, 4)
+    counter.zero(0)
+    assert counter.doubt_ma == 14
+
+
+@either_way
+@pytest.mark.parametrize(("ma", "net_ma"), [(100, 95), (101, 101)])
+def test_beside_50_steps_in_the_counted_direction_the_offset_is_not_worked_out(
+    sign, way, ma, net_ma
+):
+    counter = flow(step_ua=2000)
+    counter.zero(sign * 5)
+    seconds_until_counted(counter, sign * 1000, way)
+    counter.update(sign * ma, 1000)
+    assert (counter.net_ma, counter.seen, counter.counted) == (sign * net_ma, way, way)
+    counter.update(-sign * 1000, 1000)
+    assert (counter.seen, counter.counted) == (3 - way, 0)

@@ -19,7 +19,7 @@ either_end = pytest.mark.parametrize(
     ids=["empty", "full"],
 )
 either_temperature = pytest.mark.parametrize(
-    ("fault", "celsius"), [("too_hot_to_charge", 46), ("too_cold_to_charge", 9)]
+    ("fault", "celsius"), [("too_hot_to_charge", 45.1), ("too_cold_to_charge", 9.9)]
 )
 
 
@@ -126,7 +126,8 @@ def test_a_cell_that_may_not_be_charged_stays_in_while_no_charge_is_counted(
 def test_the_controller_s_count_is_enough_and_its_next_word_ends_the_trip(fault, celsius):
     board = turned(CHARGING, 0, celsius=celsius).run(3000)
     assert (board.faults, board.bridge, board.status.usable) == ([fault], "bypassed", DISCHARGE)
-    assert (turn(board, 0, 1000).faults, board.bridge) == ([], "inserted")
+    board.plan(0, 1000)
+    assert (board.bridge, board.run(100).faults) == ("inserted", [])
 
 
 @either_temperature
@@ -146,8 +147,9 @@ def test_the_trip_outlasts_a_stop(fault, celsius):
 def test_the_module_s_own_count_is_enough_and_is_remembered_for_ten_minutes(fault, celsius):
     board = turned(0, -1000, celsius=celsius)
     assert board.ms_until(fault, 5000)
-    assert board.status.usable == 0
-    assert board.run(TEN_MINUTES_MS - 3000, step_ms=3000).run(2900).faults == [fault]
+    assert board.run(TEN_MINUTES_MS - 3000, step_ms=3000).run(2900).status.usable == 0
+    assert board.run(100).faults == [fault]
+    assert board.status.usable == DISCHARGE
     assert not board.run(100).faults
 
 
@@ -157,18 +159,19 @@ def test_a_turn_of_the_controller_s_ends_that_sooner(fault, celsius):
     assert not turn(board, CHARGING | UNCOUNTED, 0).faults
 
 
-@pytest.mark.parametrize(("celsius", "ma"), [(45.0, -1000), (10.0, -1000)])
-def test_its_own_count_bars_nothing_short_of_the_trip(celsius, ma):
-    assert turned(0, ma, celsius=celsius).run(5000).status.usable == DISCHARGE
+@pytest.mark.parametrize(("at", "past"), [(45.0, 45.1), (10.0, 9.9)])
+def test_a_charge_that_it_counted_short_of_the_trip_is_not_held_against_the_cell(at, past):
+    board = turned(0, -1000, celsius=at).run(3000).set(ma=0).run(200)
+    assert not board.set(celsius=past).run(3000).faults
 
 
 def test_charge_through_the_diode_of_a_blocked_cell_is_not_this_trip():
     assert not ModuleBoard().greeted().set(celsius=9, leak_ma=-1000).run(4000).faults
 
 
-@pytest.mark.parametrize(("ma", "ms"), [(-12, None), (-13, 1_000_000), (-37, 40_000)])
+@pytest.mark.parametrize(("ma", "ms"), [(-7, None), (-8, 1_000_000), (-32, 40_000)])
 def test_a_trickle_is_counted_once_it_has_moved_1_as_beyond_the_sensor_s_doubt(ma, ms):
-    """One reading while blocked leaves a doubt of 12 mA. The trip then takes 2.35 s."""
+    """One reading while blocked leaves a doubt of 7 mA."""
     board = turned(UNCOUNTED, 0, celsius=9).run(200).set(ma=ma)
     step_ms = 2000 if ms is None else ms // 20
     for _ in range(19):

@@ -104,6 +104,16 @@ def test_forced_charge_is_a_blocked_cell_charged_past_a_trip_for_a_lease_and_2_s
     assert board.bridge == ("bypassed" if ms else "blocked")
 
 
+@pytest.mark.parametrize(("ma", "ms"), [(-1718, None), (-1719, FORCED_MS + 100)])
+def test_so_is_one_that_is_charged_at_an_overload(ma, ms):
+    assert blocked().set(leak_ma=ma).ms_until("forced_charge", 7000) == ms
+
+
+def test_a_count_from_before_the_cell_was_well_does_not_make_a_leak():
+    board = bypassed().set(mv=2800).run(200).set(mv=3700).run(200)
+    assert not board.set(mv=2800, leak_ma=100).run(5000).faults
+
+
 def test_a_cell_that_is_back_inside_its_trip_is_not_being_forced():
     assert not blocked(mv=4251, leak_ma=-500).run(3000).set(mv=4250).run(7000).faults
 
@@ -136,6 +146,16 @@ def test_a_charge_too_small_to_measure_shows_as_30_mv_of_creep_after_two_minutes
     for mv, seconds in history:
         board.set(mv=mv).run(1000 * seconds, step_ms=1000)
     assert board.faults == ["forced_charge"] * forced
+
+
+def test_creep_is_no_leak_in_a_cell_that_is_not_over_its_trip():
+    board = bypassed().run(121_000, step_ms=1000)
+    assert not board.set(mv=3800).run(2000).faults
+
+
+def test_creep_does_not_hide_a_leak_the_other_way():
+    board = ModuleBoard(mv=4240).run(121_000, step_ms=1000).set(mv=4271).run(200)
+    assert board.set(leak_ma=151).ms_until("switch_stuck", 1000) == 300
 
 
 def test_the_bypass_outlasts_stops_plans_and_lost_sync_and_renews_its_own_lease():

@@ -6,6 +6,7 @@ from struct import pack
 import pytest
 
 from packfw.control.current import BOTH
+from packfw.control.estimation.knees import KneeDetector
 from packfw.control.protection import faults
 from packfw.wire import frames
 from packfw.wire.frames import AT_ONCE, BUFFER, PLAN
@@ -36,6 +37,19 @@ def test_it_counts_the_charge_that_it_gives():
     board = ModuleBoard().running()
     before_mah = board.status.charge_mah
     assert before_mah - board.set(ma=7200, mv=3480).run(5000).status.charge_mah in range(9, 13)
+
+
+def test_it_reports_a_rest_only_after_one_out_of_the_string():
+    resting, inserted = ModuleBoard().running(duty=0), ModuleBoard().running()
+    for board, rested in ((resting, frames.RESTED), (inserted, 0)):
+        assert board.run(260_000, step_ms=2000).status.learned & frames.RESTED == rested
+
+
+def test_an_lfp_cell_s_readings_go_to_the_search_for_knees(monkeypatch):
+    seen = []
+    monkeypatch.setattr(KneeDetector, "update", lambda _, *readings: seen.append(readings))
+    ModuleBoard('profile = "lfp"', mv=3300).running(1000).run(100)
+    assert seen[-1] == pytest.approx((25.0, 3300, 1000, 0.1, 3000), abs=0.01)
 
 
 def test_its_resistance_follows_the_last_temperature_that_it_could_read():

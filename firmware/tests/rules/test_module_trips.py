@@ -169,7 +169,7 @@ def test_a_sensor_that_is_silent_for_300_ms_bypasses_the_cell_until_it_answers()
     board.cell.answers = False
     assert (board.ms_until("sensor", 1000), board.bridge) == (300, "bypassed")
     assert (board.status.mv, board.status.ma) == (frames.UNKNOWN, frames.UNKNOWN_SIGNED)
-    assert (board.warnings, board.status.usable) == ([], 0)
+    assert (board.run(500).warnings, board.status.usable) == ([], 0)
     board.cell.answers = True
     assert not board.run(100).faults
 
@@ -184,6 +184,7 @@ def test_temperature_is_still_watched_with_the_sensor_silent():
     ("flags", "ma", "grace_ms"),
     [
         (0, 0, 0),
+        (frames.SHARED, 1000, GRACE_MS),
         (0, -30, 0),
         (0, -31, GRACE_MS),
         (frames.UNCOUNTED, 31, 0),
@@ -192,7 +193,7 @@ def test_temperature_is_still_watched_with_the_sensor_silent():
         (frames.CHARGING, 1000, GRACE_MS),
     ],
 )
-def test_a_bypass_waits_for_the_controller_unless_the_cell_is_plainly_discharging(
+def test_a_bypass_waits_for_the_controller_unless_a_lone_string_is_plainly_discharging(
     flags, ma, grace_ms
 ):
     board = ModuleBoard().greeted()
@@ -269,6 +270,14 @@ def test_sync_noisy_is_five_misread_pulses_and_lasts_until_the_pack_stops():
 )
 def test_one_misread_pulse_a_second_is_forgiven(quiet_ms, more, trips):
     board = misread(ModuleBoard().running(), 4)
-    for ms in (1000, quiet_ms - 1000) if quiet_ms > 1000 else (quiet_ms,):
-        board.run(ms, step_ms=ms)
+    last_ms = 100 + quiet_ms % 100
+    board.run(quiet_ms - last_ms).run(last_ms, step_ms=last_ms)
     assert misread(board, more).run(100).faults == ["sync_noisy"] * trips
+
+
+def test_a_cell_boots_with_no_warning_just_short_of_one():
+    assert ModuleBoard(mv=2850).run(100).warnings == []
+
+
+def test_overcurrent_at_boot_is_no_other_fault():
+    assert ModuleBoard().set(leak_ma=15_000).run(100).faults == ["overcurrent"]

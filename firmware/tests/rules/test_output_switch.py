@@ -106,6 +106,13 @@ def test_a_waveform_is_not_closed_onto_terminals_over_1_v(payload, terminal_mv, 
     assert bool(board.closed) == closes
 
 
+def test_exactly_1_v_is_not_a_source():
+    board = OutputBoard(f"cell = [{'{ capacity_ah = 3.0 }, ' * 20}]", bridge=True).greeted()
+    board.terminal.voltage_mv = 250  # so many cells have a divider of 4
+    board.run(100).send(CLOSE, WAVE)
+    assert board.closed
+
+
 @pytest.mark.parametrize(("first", "then"), [(b"\x01", WAVE), (WAVE, b"\x01")])
 def test_it_does_not_change_between_dc_and_a_waveform_while_closed(first, then):
     board = OutputBoard(bridge=True).running(first)

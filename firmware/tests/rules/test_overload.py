@@ -39,3 +39,10 @@ def test_it_is_spent_only_while_the_overload_lasts():
     overload = Overload(faults.DISCHARGE_OVERLOAD, 1001, 125)
     spent = [overload.is_spent(ma, 4000) for ma in (1252, 1252, 1252, 1251, 1252)]
     assert spent == [False, False, True, False, True]
+
+
+@pytest.mark.parametrize("ma", [1251, 3253, 30_000])
+def test_it_keeps_to_integers_which_cost_a_board_no_memory(ma):
+    overload = Overload(faults.DISCHARGE_OVERLOAD, 1000, 125)
+    overload.is_spent(ma, 1000)
+    assert isinstance(overload.held_ms, int)

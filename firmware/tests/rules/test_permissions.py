@@ -163,7 +163,7 @@ def test_a_used_allowance_stands_until_charge_is_counted_the_other_way(barred, s
     bench = Bench(cell(BOTH - barred))
     bench.required(10**8)
     bench.duty[0] = 0
-    assert bench.required(1000) == bench.required(1000, counted=barred) == barred
+    assert bench.required(1000, counted=barred) == bench.required(1000) == barred
     assert bench.required(1000, counted=BOTH - barred) == BOTH - barred
     bench.duty[0] = 500
     assert bench.bars_after(barred, 10_800_000)

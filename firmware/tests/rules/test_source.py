@@ -7,7 +7,7 @@ import pytest
 from packfw.control.current import CHARGE, DISCHARGE
 from packfw.control.protection.source import SourceWatch
 from packfw.wire import frames
-from stub_pack import STAMP, StubPack, header
+from stub_pack import StubPack
 from stub_parts import BANK
 
 FIXED = 'charge = { source = "fixed" }\n'
@@ -64,6 +64,10 @@ def charge(text, source_mv, ma=-1000, managed=True):
     return stub.starting(CHARGE, managed=managed)
 
 
+def reasons(stub):
+    return {string.reason for string in getattr(stub.pack, "strings", [stub.pack])}
+
+
 def is_closed(stub):
     return {string.closed for string in stub.strings} == {True}
 
@@ -97,6 +101,7 @@ def test_a_charge_gives_up_on_a_source_that_does_not_come_in_a_minute(text):
     stub = charge(text, 0).until("running")
     assert stub.cycle(58).why == ("running", "", 0)
     assert (stub.cycle().why, stub.sample.supply_mv) == (("stopped", "stalled", 0), 0)
+    assert reasons(stub) == {"stalled"}
     stub.starting(CHARGE, managed=True)
     assert stub.cycle(30).state == "running"
 
@@ -108,8 +113,7 @@ def test_a_charge_opens_in_the_cycle_in_which_it_turns_into_a_discharge(text):
         string.load_ma = 50
     assert stub.cycle().why == ("stopped", "no_source", 0)
     assert not any(string.closed for string in stub.strings)
-    strings = getattr(stub.pack, "strings", [stub.pack])
-    assert {header(string.sample(STAMP)).reason for string in strings} == {"no_source"}
+    assert reasons(stub) == {"no_source"}
 
 
 @either_pack
@@ -121,10 +125,9 @@ def test_a_charge_whose_source_goes_does_not_leave_the_terminals_high(text):
     assert stub.cycle().why == ("stopped", "stalled", 0)
 
 
-@pytest.mark.parametrize(("text", "source_mv"), [(FIXED, 12_000)])
-def test_a_string_that_is_coming_down_to_a_fixed_source_is_given_time(text, source_mv):
-    text += "output = { target_v = 6.0 }"
-    stub = charge(text, source_mv, ma=0)
+@pytest.mark.parametrize("bank", ["", "bank = { drive_a = 4.0 }"], ids=["string", "bank"])
+def test_a_string_that_is_coming_down_to_a_fixed_source_is_given_time(bank):
+    stub = charge(FIXED + "output = { target_v = 6.0 }\n" + bank, 12_000, ma=0)
     for module in stub.string.modules:
         module.charge_ma = 200
     assert is_closed(stub.cycle(16))
@@ -154,3 +157,13 @@ def test_a_cell_that_was_out_when_the_source_was_seen_does_not_join_a_series_cha
     stub.strings[1].boards[2].usable = 0
     stub.cycle(6).strings[1].boards[2].usable = 3
     assert (stub.cycle(2).state, sum(stub.strings[1].duties)) == ("running", 3000)
+
+
+def test_a_bank_judges_the_source_once_for_all_its_strings():
+    stub = charge(BANK, 0)
+    stub.output.source_mv = 40_000
+    assert is_closed(stub.cycle(6))
+
+
+def test_a_bank_that_drives_a_load_needs_no_source():
+    assert StubPack(BANK).running(1000).cycle(12).why == ("running", "", 0)

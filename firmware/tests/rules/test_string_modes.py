@@ -41,7 +41,9 @@ def test_a_new_dc_goal_is_followed_without_opening():
 
 
 def test_a_probe_inserts_just_its_cells_behind_the_open_output():
-    stub = StubPack().cycle()
+    stub = StubPack().starting(CHARGE)
+    stub.pack.stop("requested")
+    stub.cycle()
     assert stub.pack.probe([2, 4], 0) == ""
     assert (stub.cycle().state, stub.string.duties) == ("probing", [0, 1000, 0, 1000])
     assert stub.boards[2].heard[-1][1] & frames.AT_ONCE

@@ -46,6 +46,7 @@ def test_an_output_that_will_not_close_is_asked_again_and_then_is_a_fault():
     stub.cycle().output.kinds()
     stub.output.error_mv = 3700
     assert stub.cycle(3).output.kinds() == [frames.CLOSE] * 3
+    assert not stub.boards[1].heard[-1][1] & frames.AT_ONCE  # it may have closed after all
     assert stub.until("fault").why == ("fault", "string_voltage", 0)
 
 
