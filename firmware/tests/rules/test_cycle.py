@@ -210,7 +210,7 @@ def test_the_plan_in_force_does_not_stand_for_a_cell_that_is_called_up():
     assert stub.cycle().string.mv == pytest.approx(12_000, abs=200)
 
 
-@pytest.mark.parametrize("spared", [0, 2])
+@pytest.mark.parametrize("spared", [0, 3])
 def test_a_waveform_starts_high_for_a_load_that_is_yet_to_be_measured_and_then_settles(spared):
     stub = StubPack(WAVE)
     stub.pack.set_goal(Waveforms(stub.settings).choose(telemetry.AC, 6000, 0))

@@ -29,10 +29,11 @@ def test_a_new_count_knows_nothing_and_expects_a_discharge():
 @pytest.mark.parametrize(("ma", "seconds"), [(10, None), (11, 600), (25, 40), (310, 2)])
 def test_any_current_beyond_the_sensor_s_doubt_is_counted_in_the_end(sign, way, ma, seconds):
     counter = flow()
-    for _ in range(2):
+    for idle_ms in (None, 60_000, None):
         assert seconds_until_counted(counter, sign * ma, way) == seconds
         counter.reset(0)
-        counter.update(0, 60_000)
+        if idle_ms:
+            counter.update(0, idle_ms)
 
 
 @either_way
