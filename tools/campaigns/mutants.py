@@ -17,7 +17,7 @@ import time
 import tomllib
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from importlib.machinery import ModuleSpec, SourceFileLoader
 from importlib.util import spec_from_file_location
@@ -259,7 +259,11 @@ def find_survivors(mutants: Sequence[Mutant]) -> list[Mutant]:
     runner = FunctionRunner(mutants)
     if pytest.main([*_PYTEST, str(TESTS)], plugins=[runner]) != pytest.ExitCode.OK:
         raise SystemExit("The tests fail with no mutant.")
-    return runner.survivors + list(filter(ImportRunner().survives, runner.unreached))
+    on_import = ImportRunner()
+    for mutant in runner.unreached[:1]:  # or a fault in the reloading would pass for kills
+        if not on_import.survives(replace(mutant, source=Path(mutant.path).read_text())):
+            raise SystemExit("The tests fail when the firmware is loaded again with no mutant.")
+    return runner.survivors + list(filter(on_import.survives, runner.unreached))
 
 
 def harmless() -> set[str]:
