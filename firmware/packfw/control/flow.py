@@ -25,7 +25,6 @@ class Flow:
         self._offset_ma = self._mean_ma = self._out_mas = self._in_mas = 0.0
         self._zeros = 0
         self._plain_ma = int(_PLAIN_STEPS * self._step_ma)
-        self._settled = False  # one of the counts is empty
         self.doubt_ma = _MOST_OFFSET_STEPS * self._step_ma  # how far a mean may be from the truth
 
     def reset(self, direction: int) -> None:
@@ -45,7 +44,7 @@ class Flow:
 
     def update(self, current_ma: int, elapsed_ms: int) -> None:
         along_ma = current_ma if self.counted == DISCHARGE else -current_ma
-        if along_ma > self._plain_ma and self.counted and self._settled:
+        if along_ma > self._plain_ma and self.counted:
             # As in most cycles, nothing is in doubt. A board pays for each float, so skip them.
             self.net_ma = self._mean_ma = current_ma
             self.seen = self.counted
@@ -64,7 +63,6 @@ class Flow:
             DISCHARGE if self._out_mas == full_mas else CHARGE if self._in_mas == full_mas else 0
         )
         self.direction = self.counted or self.direction
-        self._settled = not (self._out_mas and self._in_mas)
 
     def _filled(self, count_mas: float, moved_mas: float) -> float:
         most_mas = self._allowance_mas * _MOST_SHARE

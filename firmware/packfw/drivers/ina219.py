@@ -17,11 +17,6 @@ _BRNG_32V_PGA_320MV_CONTINUOUS = 0x3807
 _CONVERSION_US = 532
 
 
-def step_ua(shunt_uohm: int) -> int:
-    """The current that moves the shunt register by one count of 10 µV."""
-    return 10_000_000 // shunt_uohm
-
-
 class Ina219:
     def __init__(self, i2c: "I2c", address: int, shunt_uohm: int, interval_us: int = 0) -> None:
         """A caller that samples only every `interval_us` gets the chip's averaging to match."""
@@ -37,7 +32,7 @@ class Ina219:
         self._word = bytearray(2)
         # Shunt, then bus; the data sheet allows each to take 10% longer.
         self.cycle_us = (2 * _CONVERSION_US << doublings) * 11 // 10
-        self.step_ua = step_ua(shunt_uohm)
+        self.step_ua = 10_000_000 // shunt_uohm  # the shunt register counts in 10 µV
         self.voltage_mv = 0
         self.current_ma = 0
         try:

@@ -8,7 +8,6 @@ from typing import Any
 import tomlkit
 
 from packfw import settings
-from packfw.drivers.ina219 import step_ua
 from packfw.wire.frames import BOTTOM, LINK, TOP
 from switchpack.config import layouts
 from switchpack.config.board_profile import Role
@@ -19,6 +18,7 @@ from switchpack.config.tables.units import milli
 BUS_MS_PER_BOARD = 2.5  # the most that a control cycle takes for each board
 _FLASH_WRITE_MS = 500
 _INA219_RANGE_V = 25.0
+_INA219_STEP_UV = 10  # of the shunt
 
 
 def module_files(pack: PackFile, cell: int) -> dict[str, bytes]:
@@ -130,7 +130,7 @@ def controller_settings(pack: PackFile) -> bytes:
         "duty_by_voltage": int(table.schedule.duty == "voltage"),
         "even_shift": int(table.schedule.shift == "even"),
         "nearest": int(table.output.unreachable == "nearest"),
-        "step_ua": step_ua(round(table.hardware.output_shunt_ohm * 1e6)),
+        "step_ua": round(_INA219_STEP_UV / table.hardware.output_shunt_ohm),
     }
     if table.output.limit_v:
         values["limit_mv"] = milli(table.output.limit_v)

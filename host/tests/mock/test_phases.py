@@ -151,6 +151,6 @@ def test_a_cycle_takes_as_long_as_its_bits_on_the_bus_and_the_boards_run_meanwhi
     world.after_step = lambda _: steps.append(world.time_s)
     while not world.step():
         steps.clear()
-    # For each module: a status of 47 bytes, a plan of 15, an acknowledgement of 4, and 7 to address.
+    # A module has a status of 47 bytes, a plan of 15, an acknowledgement of 4, and 7 to address.
     assert world.clock.now_us / 1e6 - steps[0] == pytest.approx(20 * 73 * 9 / 400e3, abs=0.008)
     assert len(steps) >= 6

@@ -81,6 +81,10 @@ class Service:
         self._charge = self._was_closed = self._spoiled = False
         self._astray_s = self._blips_as = self._doubt_as = 0.0
 
+    @property
+    def is_owed(self) -> bool:
+        return self._started_s is not None
+
     def judge(self, now: Moment, told: Told) -> str:
         self._follow_owner(now, told)
         if self._started_s is None:

@@ -21,7 +21,7 @@ _MODULES_ALONE = (
     "shunt_reversed", "shunt_bridged", "low_fet_open", "swapped_gates", "output_welded",
     "high_fet_shorted",
 )  # fmt: skip
-_SLOWS_A_TRIP = (*_MODULES_ALONE, "sensor_frozen", "sensor_silent", "hung")
+_SLOWS_A_TRIP = (*_MODULES_ALONE, "sensor_frozen", "sensor_silent", "hung", "controller_hung")
 
 
 @dataclass(slots=True)

@@ -3,12 +3,15 @@
 from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import dataclass
+from itertools import accumulate, cycle
 
 import tomlkit
 
 from switchpack import InputError, PackFile, parse_pack
+from switchpack.config.tables.mock import MockTable
 from switchpack.mock.simulation import start_command
 from switchpack.mock.world import World
+from tools.campaigns.faults.days import DAY_S
 from tools.campaigns.faults.packs import Tables
 from tools.campaigns.faults.witness import Witness
 
@@ -38,14 +41,31 @@ def run(pack: PackFile) -> Outcome:
     if not mock.phase[0].command:
         witness.deeds.commands.append(start_command(world))
     world.phases.start(start_command(world))
-    broken, end_s = "", mock.duration_s
+    broken, end_s, quiet_s = "", mock.duration_s, _last_deed_s(mock)
+    off_s = 0.0
     try:
         while world.time_s < end_s and not witness.broken:
             world.step()
+            off_s = 0.0 if world.time_s < quiet_s else off_s + world.step_us / 1e6
+            off_s *= witness.is_off()
+            if off_s > 3 * witness.reaction_s and end_s < DAY_S:
+                break  # nothing is left that could switch it on
     except Exception as error:  # whatever a board's program raises would stop that board
         broken = f"a program stopped: {error!r}, at {world.time_s:.2f} s"
     ended = (witness.sample.reason or witness.sample.state) if witness.sample else "silent"
     return Outcome(broken or witness.broken, world.time_s, witness.judge.service.owed_s, ended)
+
+
+def _last_deed_s(mock: MockTable) -> float:
+    ends_s = accumulate(phase.duration_s for phase in mock.phase * mock.repeat)
+    return max(
+        (
+            end_s - phase.duration_s
+            for end_s, phase in zip(ends_s, cycle(mock.phase))
+            if phase.command or phase.event
+        ),
+        default=0.0,
+    )
 
 
 def run_tables(tables: Tables) -> Outcome:

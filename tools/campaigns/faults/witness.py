@@ -19,7 +19,8 @@ class Witness:
 
     def __init__(self, world: World) -> None:
         self.deeds = Deeds()
-        self.judge = Judge(_build(world), self.deeds)
+        build = _build(world)
+        self.judge, self.reaction_s = Judge(build, self.deeds), build.reaction_s
         self.sample: Sample | None = None
         self._world = world
         self._time_s = world.time_s
@@ -31,6 +32,11 @@ class Witness:
     @property
     def broken(self) -> str:
         return self.judge.broken
+
+    def is_off(self) -> bool:
+        """The output is open, the pack says that it has stopped, and nothing is owed of it."""
+        stopped = self.sample is not None and self.sample.state in ("stopped", "fault")
+        return stopped and not self._world.terminals.closed and not self.judge.service.is_owed
 
     def _see(self, seconds: float) -> None:
         self._time_s += seconds

@@ -137,6 +137,8 @@ class Module(Target):
             self._protect()
         if self.trips.active and self._must_divert():
             self._divert()
+        elif self._diverting:
+            self.turn_off()
         usable = limits.usable()
         status: tuple[int, ...] = (
             voltage_mv,
