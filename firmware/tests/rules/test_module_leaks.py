@@ -195,3 +195,8 @@ def test_a_bypass_that_shorts_the_cell_ends_at_once_and_for_good(ma, bridge):
     board = diverting().set(leak_ma=ma).run(2, step_ms=2)
     assert board.bridge == bridge
     assert board.set(leak_ma=0).run(500).bridge == bridge
+
+
+def test_a_smaller_short_ends_the_bypass_as_soon_as_it_is_switch_stuck():
+    board = diverting().set(leak_ma=5000)
+    assert (board.ms_until("switch_stuck", 1000), board.bridge) == (300, "blocked")
