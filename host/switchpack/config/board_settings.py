@@ -110,6 +110,8 @@ def output_settings(pack: PackFile, string: int = 1) -> bytes:
         "divider": divider(pack),
         "floor_mv": milli(pack.limits.trip_low_v / 2),
     }
+    rated = bank.string_settings(pack, string - 1)
+    values |= {key: rated[key] for key in ("discharge_ma", "charge_ma")}
     values |= wave.output_settings(pack)
     return encode(values)
 

@@ -7,6 +7,7 @@ import pytest
 
 from packs import connect, running
 from switchpack import Pack
+from switchpack.link.client import requests_of
 from switchpack.mock.line import MockLine
 from switchpack.mock.loads import ConstantCurrent, Resistor, Supply
 from tools.campaigns.faults.witness import Witness
@@ -151,6 +152,25 @@ def test_a_charge_closes_once_its_source_comes_and_ends_when_it_goes(kind, after
     assert (pack.status().state, pack.status().reason) == ("stopped", reason)
 
 
+@pytest.mark.parametrize("soc", [0.5, 0.85, 0.99])
+def test_a_supply_that_comes_up_to_a_waiting_string_is_not_taken_for_a_weld(soc):
+    world, pack = four(soc, ah=0.3, charge={})
+    pack.charge(keep_running=True)
+    world.circuit.load = Supply(pack.status().supply_v, 0.1)
+    pack.wait(5)
+    assert world.circuit.current_a < 0 and pack.history() == []
+
+
+def test_a_source_that_goes_as_the_output_closes_ends_the_charge_at_once():
+    world, pack = begin_charge("managed", ConstantCurrent(0.0))
+    world.circuit.load = Supply(50.0, 1.0)
+    while not world.circuit.switch.armed:
+        world.step()
+    world.circuit.load = Resistor(100.0)
+    run(world, 10)
+    assert world.circuit.powered_s == pytest.approx(1) and pack.status().reason == "no_source"
+
+
 def test_a_cell_that_returns_does_not_lift_a_charge_above_its_source():
     world, pack = four(cells=8, output=WINDOW | {"limit_v": 13.5})
     world.circuit.load = Supply(28.5, 1.0)
@@ -217,6 +237,13 @@ def test_slow_switching_never_leaves_a_charger_shorted(switch_hz, hot):
     assert not witness.broken and not any(stage.cell_a for stage in world.stages[-hot:])
 
 
+@pytest.mark.parametrize("control_hz", [0.5, 0.1])
+def test_one_cell_at_a_time_under_slow_switching_is_no_mismatch(control_hz):
+    output, mock = {"min_v": 3.0, "max_v": 4.3}, {"load_a": 1.3}
+    world, _ = started(cells=6, control_hz=control_hz, switch_hz=0.5, output=output, mock=mock)
+    assert not run(world, 900, lambda: not world.circuit.closed)
+
+
 @pytest.mark.parametrize("amps", [1.0, 0.025])
 def test_when_the_output_cannot_open_the_modules_lead_a_charge_around_their_cells(amps):
     output = {"min_v": 9.0, "max_v": 14.5}
@@ -250,6 +277,17 @@ def test_a_dip_does_not_reset_an_overload(amps, on_s, most_s):
             run(world, seconds - 1e-6)
         assert world.circuit.powered_s - start_s < most_s
     assert pack.status().state == "fault"
+
+
+def test_an_overload_between_the_controllers_looks_is_found_by_the_output():
+    output = {"min_v": 2.5, "max_v": 5.0}
+    world, pack = started(0.2, charge=True, output=output, mock={"step_s": 0.1, "load_a": -1.0})
+    while world.circuit.closed:
+        for load_a in [-4.0] * 7 + [-0.5] * 3:
+            world.circuit.load = ConstantCurrent(load_a)
+            assert not world.step() or load_a == -0.5 or not world.circuit.closed
+        assert world.circuit.powered_s < 35
+    assert (pack.status().state, pack.status().reason) == ("fault", "over_limit")
 
 
 def test_an_overload_is_timed_by_the_clock_when_the_bus_makes_cycles_late():
@@ -332,6 +370,18 @@ def test_the_outputs_latch_survives_a_blackout():
     world.defects.happen("blackout", 0)
     pack.wait(2)
     assert "overcurrent" in pack.status().output.faults
+
+
+def test_a_latch_that_is_cleared_just_before_a_start_does_not_come_back():
+    world, pack = running(control_hz=5)
+    pack.inject("short_circuit")
+    pack.wait(2)
+    pack.mend()
+    requests_of(pack).ask("clear")
+    pack.start(keep_running=True)
+    world.defects.happen("blackout", 0)
+    pack.wait(2)
+    assert pack.start().state == "running"
 
 
 GOOD = {"name": "hot", "cell": 1, "readings": {}, "time_s": None, "boot": 1, "uptime_s": 5}

@@ -7,7 +7,7 @@ from tools.campaigns.faults.facts import Build, Deeds, Moment, Told
 # From the manual: the faults that only `switchpack clear` may end.
 _LATCHED = (
     "deep_discharge", "discharge_overload", "charge_overload", "overcurrent", "string_collapsed",
-    "switch_stuck", "output_welded", "output_stuck_off", "forced_charge",
+    "switch_stuck", "output_welded", "output_stuck_off", "forced_charge", "over_limit",
 )  # fmt: skip
 _OF_CURRENT = ("overcurrent", "discharge_overload", "charge_overload", "over_limit")
 _HARMLESS = ("sensor_reset", "bus_held")

@@ -137,8 +137,8 @@ class CellHarm:
         for k, cells in enumerate(build.strings):
             amps, largest_a = now.string_a[k], max(abs(now.cell_a[i]) for i in cells)
             rated_a = ratings.max_discharge_a if amps > 0 else ratings.max_charge_a
-            # A slow controller sees too few of a pulsed load's pulses to judge the string by them.
-            watched = build.cycle_s <= 1 and not self._deeds.has(*_SLOWS_A_TRIP)
+            # At a coarse step, the mock's boards see too few of a load's pulses to add them up.
+            watched = build.step_s <= 1 and not self._deeds.has(*_SLOWS_A_TRIP)
             over = largest_a > 1.35 * rated_a or (watched and abs(amps) > 1.2 * rated_a)
             for rule, present, most_s in (
                 ("overcurrent", abs(amps) > 1.1 * ratings.trip_a, trip_s),

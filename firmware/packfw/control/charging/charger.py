@@ -1,6 +1,7 @@
 """A managed charge: CC-CV or a curve, from a commanded supply or a fixed source."""
 
 from packfw.control.charging.curve import Curve
+from packfw.control.current import CHARGE
 from packfw.control.goal import AllCells, Emf
 from packfw.control.plan import TICKS
 from packfw.wire import frames
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 _ENDED_MS = 5000
 _STALLED_MS = 60_000
 _DERATING_DC = 80  # the current falls, to a half, over this span inside each temperature limit
+_SEEKING = 200  # half of one part in so many is the least step down towards a fixed source
 _GUARD_MV = 15  # kept between a cell and its limit curve
 
 
@@ -28,6 +30,7 @@ class Charger:
         self.stage = CONSTANT_CURRENT
         self.supply = (0, 0)  # mV and mA for a commanded supply
         self.seeking = False  # the string is still coming down to a fixed source's voltage
+        self.tapered = False  # no cell can take the current at which the charge ends
         self._settings: Settings = settings["charge"]
         self._whole: int = settings["conventional"]
         least = len(readings.cells) if self._whole else 1
@@ -37,7 +40,7 @@ class Charger:
         self._plan = plan
         self._full_mv: int = settings["full_mv"]
         self._curve: Curve | None = None
-        self._closed = False
+        self._closed = self._met = False
         self._capacity_mas = self._gained_mas = self._remainder = 0
         self._ended_ms = self._stalled_ms = self._source_mv = 0
 
@@ -75,8 +78,8 @@ class Charger:
             return ""
         goal.floor_ma = lineup.floor_for(needed, most_ma)
         # The strongest cells may be sitting out, having only just been relieved.
-        tapered = wanted_ma < s["end_ma"] and goal.floor_ma < s["end_ma"] and not s["curve"]
-        self._ended_ms = self._ended_ms + elapsed_ms if tapered else 0
+        self.tapered = max(wanted_ma, goal.floor_ma) < s["end_ma"] and not s["curve"]
+        self._ended_ms = self._ended_ms + elapsed_ms if self.tapered else 0
         starved = 2 * in_ma < s["end_ma"]
         self._stalled_ms = self._stalled_ms + elapsed_ms if starved else 0
         if self._ended_ms >= _ENDED_MS:
@@ -131,12 +134,15 @@ class Charger:
             goal.mv = self._source_mv + self._source_mv // 100
             return
         rise_mv = (in_ma - wanted_ma) * mohm // 1000
+        self._met = self._met or self._readings.flow.seen == CHARGE
+        if not self._met:
+            rise_mv = min(rise_mv, -self._source_mv // _SEEKING)
         if self._curve is not None:
             rise_mv = max(rise_mv, (plan.cell_mv - cell_mv) * plan.total_ticks // TICKS)
         # A source at its own current limit gives way, and must not be followed down.
         lowest_mv = self._source_mv * 49 // 50 - wanted_ma * mohm // 500
         goal.mv = max(lowest_mv, goal.mv + (rise_mv + 1) // 2)
-        self.seeking = goal.mv > lowest_mv
+        self.seeking = not self._met and goal.mv > lowest_mv
 
 
 def _soc(cell: "Status") -> int:

@@ -44,8 +44,8 @@ class CellLimits:
             _temperature(faults.TOO_HOT_TO_CHARGE, 1, s["max_charge_dc"]),
             _temperature(faults.TOO_COLD_TO_CHARGE, -1, s["min_charge_dc"]),
         )
-        self._out = Overload(faults.DISCHARGE_OVERLOAD, out_ma, _OVERLOAD_PERCENT)
-        self._in = Overload(faults.CHARGE_OVERLOAD, -in_ma, _OVERLOAD_PERCENT)
+        self._out = Overload(faults.DISCHARGE_OVERLOAD.debounce_ms, out_ma, _OVERLOAD_PERCENT)
+        self._in = Overload(faults.CHARGE_OVERLOAD.debounce_ms, -in_ma, _OVERLOAD_PERCENT)
         low_dc = max(s["min_dc"], s["min_charge_dc"]) + WARNING_DC
         high_dc = min(s["max_dc"], s["max_charge_dc"]) - WARNING_DC
         self._quiet = (s["empty_mv"], s["max_mv"], in_ma, out_ma, low_dc, high_dc)

@@ -25,8 +25,8 @@ class CellPower:
         most_ma = settings["trip_ma"] * _TRIP_SHARE
         self._out_a = min(settings["discharge_ma"], most_ma) / 1000
         self._in_a = min(settings["charge_ma"], most_ma) / 1000
-        self._low_v = settings["empty_mv"] / 1000 + _MARGIN_V
-        self._high_v = settings["full_mv"] / 1000
+        self._low_v: float = settings["empty_mv"] / 1000 + _MARGIN_V
+        self._high_v: float = settings["full_mv"] / 1000
         # How far each RC pair gets towards its final voltage in each time.
         self._slow = [1 - exp(-HORIZON_S / tau_s) for tau_s in (cell.tau1_s, cell.tau2_s)]
         self._fast = [1 - exp(-_FAST_S / tau_s) for tau_s in (cell.tau1_s, cell.tau2_s)]

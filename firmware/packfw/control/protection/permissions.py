@@ -9,7 +9,7 @@ takes part until charge is counted in the other, or may have passed there unmeas
 
 from packfw.control.current import BOTH, CHARGE, DISCHARGE
 from packfw.control.protection import faults
-from packfw.control.protection.overload import Overload
+from packfw.control.protection.overload import RatedCurrent
 from packfw.wire.frames import CAPACITY, WARNINGS
 
 TYPE_CHECKING = False
@@ -25,7 +25,6 @@ _SENSOR_STEP_MV = 4  # so that a cell held at full is not retired by one reading
 # The charge that may pass the wrong way unmeasured, in mAs for each mAh of capacity.
 _UNSEEN_MAS = 36  # 1%
 _UNSEEN_SPENT_MAS = 4  # about 0.1%: past its voltage limit a cell moves by 0.2 V for each 1%
-_OVER_LIMIT_PERCENT = 110
 
 
 class Permissions:
@@ -39,6 +38,7 @@ class Permissions:
         self._empty_mv: int = settings["empty_mv"]
         self._full_mv: int = settings["full_mv"]
         self._max_mv: int = settings["max_mv"]
+        self._rated = RatedCurrent(settings)
         self.reset(DISCHARGE)
 
     def reset(self, direction: int) -> None:
@@ -49,8 +49,7 @@ class Permissions:
         self._allowance_mas = [0, 0, 0]
         self._unseen = [0.0, 0.0, 0.0]  # the share of the allowance that may have been used
         self._doubtful = False  # either of them may hold something
-        self._out = Overload(faults.OVER_LIMIT, self.discharge_ma, _OVER_LIMIT_PERCENT)
-        self._in = Overload(faults.OVER_LIMIT, self.charge_ma, _OVER_LIMIT_PERCENT)
+        self._rated.reset()
 
     def exclude(self, cells: list[int]) -> None:
         self.excluded = cells
@@ -111,7 +110,7 @@ class Permissions:
 
     def is_overdrawn(self, string_ma: int, elapsed_ms: int) -> bool:
         """Call once a cycle. True once the string's ratings have been ignored for too long."""
-        return self._out.is_spent(string_ma, elapsed_ms) | self._in.is_spent(-string_ma, elapsed_ms)
+        return self._rated.is_overdrawn(string_ma, elapsed_ms)
 
     def _expose(self, way: int, allowance_mas: int) -> None:
         self._doubtful = True

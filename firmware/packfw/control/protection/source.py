@@ -7,11 +7,20 @@ from packfw.control.current import CHARGE, DISCHARGE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Protocol
+
     from packfw.control.flow import Flow
     from packfw.interfaces import Settings
 
+    class Progress(Protocol):
+        """What a managed charge's Charger says of it."""
+
+        seeking: bool
+        tapered: bool
+
+
 _WAIT_MS = 60_000
-_SETTLE_MS = 3000  # and three cycles: a host has to pass each sample on to its supply
+_SETTLE_MS = 3000  # and three cycles, for a host to set its supply, and two periods
 _STARVED_MS = 6000  # the same, but longer than a charge takes to find that it has tapered off
 
 
@@ -20,7 +29,7 @@ class SourceWatch:
 
     def __init__(self, settings: "Settings") -> None:
         self._ceiling_mv: int = settings["ceiling_mv"]
-        self._cycles_ms: int = 3 * settings["slowest_ms"]
+        self._cycles_ms: int = 3 * settings["slowest_ms"] + 2 * settings["period_us"] // 1000
         self._waited_ms = self._starved_ms = 0
         self._fed = False
 
@@ -33,13 +42,21 @@ class SourceWatch:
         self._waited_ms += elapsed_ms
         return "stalled" if self._waited_ms >= _WAIT_MS else ""
 
-    def watch(self, string_mv: int, flow: "Flow", elapsed_ms: int, seeking: bool) -> str:
-        """For each cycle once closed. While `seeking`, the string is coming down to its source."""
+    def watch(
+        self, string_mv: int, flow: "Flow", elapsed_ms: int, charger: "Progress | None"
+    ) -> str:
+        """For each cycle once closed. Returns why the charge ends, or ""."""
         if flow.seen == CHARGE:
             self._fed, self._starved_ms = True, 0
-        elif self._fed or not seeking:
+        elif charger and charger.seeking:
+            return ""
+        else:
             self._starved_ms += elapsed_ms
-        late_ms = self._starved_ms - self._cycles_ms
-        if flow.seen == DISCHARGE and (self._fed or late_ms >= _SETTLE_MS):
-            return "no_source"
-        return "stalled" if string_mv > self._ceiling_mv and late_ms >= _STARVED_MS else ""
+        late_ms, high = self._starved_ms - self._cycles_ms, string_mv > self._ceiling_mv
+        if flow.seen == DISCHARGE and (self._fed or high or late_ms >= _SETTLE_MS):
+            reason = "no_source"
+        elif high and late_ms >= _STARVED_MS:
+            reason = "stalled"
+        else:
+            return ""
+        return "charged" if charger and charger.tapered else reason

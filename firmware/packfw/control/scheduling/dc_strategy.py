@@ -65,6 +65,8 @@ class DcStrategy:
         if not self._averaged:  # the reading is of one combination, not of their mean
             spread, count = self._lineup.spread, self._plan.total_ticks // TICKS
             noise_mv += spread.high(count) - spread.low(count)
+            # Nor are the modules' readings from one moment, so a cell may be missed or doubled.
+            expected.noise_ma = abs(output[CURRENT])
         expected.string_mv, expected.cell_ma = string_mv, output[CURRENT]
         expected.noise_mv = expected.smoothed_noise_mv = noise_mv
         return expected

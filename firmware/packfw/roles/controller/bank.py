@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from packfw.roles.controller.interfaces import ControllerBoard, Events
 
 _SPENT = ("empty", "unreachable", "too_few_cells")
-_EVERY_STRINGS = ("requested", "stalled", "no_source")
+_EVERY_STRINGS = ("requested", "stalled", "no_source", "charged")
 
 
 class Bank:
@@ -201,10 +201,8 @@ class Bank:
     def _watch_source(self, elapsed_ms: int) -> None:
         stages = self.strings[0].stages  # one current passes through them all
         if all(string.state == RUNNING for string in self.strings):
-            seeking = bool(stages.charger and stages.charger.seeking)
-            reason = self._source.watch(
-                self._series_mv(), stages.readings.flow, elapsed_ms, seeking
-            )
+            flow = stages.readings.flow
+            reason = self._source.watch(self._series_mv(), flow, elapsed_ms, stages.charger)
             if reason:
                 self.stop(reason)
 

@@ -28,6 +28,7 @@ class RollCall:
         self._events = events
         self._contacts = [MISSING] * len(peers.contacts)
         self._faults = [0] * len(peers.contacts)
+        self._latches = [0] * len(peers.contacts)  # since the last clear
         self._seen = [False] * len(peers.contacts)
 
     # @micropython.native
@@ -53,6 +54,12 @@ class RollCall:
         """The boards that have latched a fault since the last call."""
         boards, self._unsaved = self._unsaved, []
         return boards
+
+    def forget_latches(self) -> list[int]:
+        """Returns the boards that had one, and that answer."""
+        latches, contacts = self._latches, self._peers.contacts
+        self._latches = [0] * len(latches)
+        return [i for i, bits in enumerate(latches) if bits and not contacts[i]]
 
     def do_without(self, cell: int) -> None:
         """Let a start go ahead if this cell's module is missing. 0 is for none."""
@@ -80,6 +87,8 @@ class RollCall:
 
     def contact_reason(self, i: int) -> str:
         contact, status = self._peers.contacts[i], self._peers.statuses[i]
+        if status is not None and status[frames.FAULTS] & faults.OVER_LIMIT.bit:
+            return "over_limit"
         if status is not None:
             return "rebooted" if status[frames.STATE] == frames.FRESH else "tripped"
         return "bus_stuck" if self._peers.bus_stuck else CONTACTS[contact]
@@ -108,10 +117,11 @@ class RollCall:
             return
         self._seen[i] = True
         now, before = status[frames.FAULTS], self._faults[i]
+        if now & _LATCHED & ~self._latches[i] and i not in self._unsaved:
+            self._latches[i] |= now & _LATCHED
+            self._unsaved.append(i)
         if now != before:
             self._faults[i] = now
-            if now & ~before & _LATCHED and i not in self._unsaved:
-                self._unsaved.append(i)
             readings = _readings(i, status)
             for name in faults.names(now & ~before):
                 self._events.add("fault", name, i, **readings)

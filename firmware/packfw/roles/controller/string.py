@@ -124,6 +124,10 @@ class String:
         if self.state not in (STOPPED, FAULT):
             return STATES[self.state]
         self.peers.post(0, frames.CLEAR)
+        # The string may start at once, so flash must forget the latches now.
+        boards = self._roll.forget_latches()
+        if boards:
+            self.peers.let_save_briefly([i for i in boards if self.peers.send(i, frames.CLEAR)])
         self.reason, self.reason_cell = "", 0
         self._events.latch("", 0)
         self._enter(STOPPED)
@@ -287,9 +291,9 @@ class String:
 
     def _is_fed(self) -> bool:
         source, charger, readings = self._source, self.stages.charger, self.stages.readings
-        if not (source and charger):
+        if not source:
             return True
-        reason = source.watch(readings.string_mv, readings.flow, self._elapsed_ms, charger.seeking)
+        reason = source.watch(readings.string_mv, readings.flow, self._elapsed_ms, charger)
         if reason:
             self.stop(reason)
         return not reason

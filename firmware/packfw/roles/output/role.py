@@ -2,6 +2,7 @@
 
 from packfw.control.current import BOTH, LEAK_MA
 from packfw.control.protection import faults
+from packfw.control.protection.overload import RatedCurrent
 from packfw.drivers.meter import Meter
 from packfw.roles.target.role import Target
 from packfw.wire import frames
@@ -39,6 +40,8 @@ class Output(Target):
             from packfw.roles.output import chopping  # a DC pack is spared its memory
 
             self._chopping = chopping.Chopping(bridge, board.clock)
+        # The controller reads once a cycle, and so can miss a pulsed load. It gets to act first.
+        self._rated = RatedCurrent(settings, settings["lease_ms"])
         self._measuring = self._terminals_were_down = False
         self._load_calibration()
         record = self._saved.load(_RECORD, {"faults": (0, faults.ending(faults.LATCHED))})
@@ -111,6 +114,9 @@ class Output(Target):
             self._watch_switch(string_mv, terminal_mv, current[1], elapsed_ms)
             if self.state != frames.ON:
                 self.trips.release(faults.SENSOR.bit)
+                self._rated.reset()
+            elif self._rated.is_overdrawn(current[1], elapsed_ms):
+                self.trips.trip(faults.OVER_LIMIT)
         if self.trips.active and self.state == frames.ON:
             self.turn_off()
             self.state = frames.OFF
@@ -131,7 +137,7 @@ class Output(Target):
         """An open switch passes no current, and dead terminals do not rise with the string.
 
         Terminals that were up already prove nothing: a charger or a capacitor holds them there.
-        Nor do rails that another string can raise.
+        Nor do terminals that come up after the string has, or rails that another string can raise.
         """
         closed = self.state == frames.ON
         # In series, the terminals span other strings too.
@@ -140,7 +146,7 @@ class Output(Target):
         if closed or self._shares_rails:
             self._terminals_were_down = False
         elif terminal_mv < self._floor_mv:
-            self._terminals_were_down = True
+            self._terminals_were_down = string_mv < 2 * self._floor_mv
         elif string_mv < self._floor_mv:
             self._terminals_were_down = False
         follows = terminal_mv > self._floor_mv and abs(terminal_mv - string_mv) * 16 < string_mv
