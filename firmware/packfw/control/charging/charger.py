@@ -30,7 +30,7 @@ class Charger:
         self.stage = CONSTANT_CURRENT
         self.supply = (0, 0)  # mV and mA for a commanded supply
         self.seeking = False  # the string is still coming down to a fixed source's voltage
-        self.tapered = False  # no cell can take the current at which the charge ends
+        self.tapered = False  # it asks for less than the current at which a charge ends
         self._settings: Settings = settings["charge"]
         self._whole: int = settings["conventional"]
         least = len(readings.cells) if self._whole else 1
@@ -77,9 +77,10 @@ class Charger:
         if not closed:
             return ""
         goal.floor_ma = lineup.floor_for(needed, most_ma)
+        self.tapered = wanted_ma < s["end_ma"] and not s["curve"]
         # The strongest cells may be sitting out, having only just been relieved.
-        self.tapered = max(wanted_ma, goal.floor_ma) < s["end_ma"] and not s["curve"]
-        self._ended_ms = self._ended_ms + elapsed_ms if self.tapered else 0
+        ended = self.tapered and goal.floor_ma < s["end_ma"]
+        self._ended_ms = self._ended_ms + elapsed_ms if ended else 0
         starved = 2 * in_ma < s["end_ma"]
         self._stalled_ms = self._stalled_ms + elapsed_ms if starved else 0
         if self._ended_ms >= _ENDED_MS:

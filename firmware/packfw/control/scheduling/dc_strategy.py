@@ -64,7 +64,8 @@ class DcStrategy:
         noise_mv = string_mv // 50
         if not self._averaged:  # the reading is of one combination, not of their mean
             spread, count = self._lineup.spread, self._plan.total_ticks // TICKS
-            noise_mv += spread.high(count) - spread.low(count)
+            known = spread.cells >= count  # or else cells that are still in have left the lineup
+            noise_mv += spread.high(count) - spread.low(count) if known else string_mv
             # Nor are the modules' readings from one moment, so a cell may be missed or doubled.
             expected.noise_ma = abs(output[CURRENT])
         expected.string_mv, expected.cell_ma = string_mv, output[CURRENT]
