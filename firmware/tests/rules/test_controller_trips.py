@@ -126,3 +126,9 @@ def test_an_excluded_cell_s_lead_is_no_imbalance():
     stub.boards[2].charge_mah += 900
     stub.pack.exclude([2])
     assert not stub.cycle(6).named("fault")
+
+
+def test_an_output_that_has_added_up_an_overload_itself_stops_the_string_as_over_limit():
+    stub = StubPack().running(1000)
+    stub.output.trip("over_limit")
+    assert stub.cycle().why == ("fault", "over_limit", 0)

@@ -137,13 +137,14 @@ def test_output_welded_is_dead_terminals_that_rise_to_within_a_16th_of_the_strin
     ("readings", "welded"),
     [
         ([], False),
-        ([(9000, 1257)], True),
-        ([(9000, 1260)], False),
+        ([(2517, 1257)], True),
+        ([(2517, 1260)], False),
+        ([(0, 0), (2520, 1257)], False),
         ([(0, 0), (1257, 9000)], False),
         ([(0, 0), (1260, 9000)], True),
     ],
 )
-def test_terminals_that_were_up_before_the_string_prove_no_weld(readings, welded):
+def test_terminals_that_came_up_before_or_after_the_string_prove_no_weld(readings, welded):
     board = OutputBoard("limits.trip_low_v = 2.52")
     for string_mv, terminal_mv in readings:
         board.set(string_mv=string_mv, terminal_mv=terminal_mv).run(100)
@@ -180,3 +181,17 @@ def test_output_stuck_off_lasts_until_cleared():
 def test_in_series_the_terminals_may_span_other_strings(switches, ms):
     board = OutputBoard(BANK).running(bytes([switches])).set(terminal_mv=27_000)
     assert board.ms_until("output_stuck_off", 2000) == ms
+
+
+@pytest.mark.parametrize(("safe_ma", "unsafe_ma"), [(11_000, 11_001), (-1512, -1513)])
+def test_over_limit_is_10_percent_over_the_rating_for_15_s_and_a_lease(safe_ma, unsafe_ma):
+    board = OutputBoard().running().set(ma=safe_ma).run(20_000, step_ms=1000)
+    assert board.set(ma=unsafe_ma).run(17_000, step_ms=1000).run(499, step_ms=499).closed
+    assert not board.run(100).closed
+    assert_open_until_cleared(board.set(ma=0), "over_limit")
+
+
+@pytest.mark.parametrize("ma", [11_001, -1513])
+def test_that_time_starts_afresh_with_each_run(ma):
+    board = OutputBoard().running().set(ma=ma).run(17_000, step_ms=1000).set(ma=0)
+    assert board.running().set(ma=ma).run(17_000, step_ms=1000).run(499, step_ms=499).closed

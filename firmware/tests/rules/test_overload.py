@@ -2,13 +2,12 @@
 
 import pytest
 
-from packfw.control.protection import faults
-from packfw.control.protection.overload import Overload
+from packfw.control.protection.overload import Overload, RatedCurrent
 
 
 def ms_left(*history):
     """After these currents and times, how long a bare overload takes to trip."""
-    overload = Overload(faults.DISCHARGE_OVERLOAD, 1000, 125)
+    overload = Overload(10_000, 1000, 125)
     assert not any(overload.is_spent(ma, ms) for ma, ms in history)
     return next(ms for ms in range(1, 20_000) if overload.is_spent(1251, 1))
 
@@ -36,13 +35,20 @@ def test_one_reading_is_never_more_than_half_of_the_time():
 
 
 def test_it_is_spent_only_while_the_overload_lasts():
-    overload = Overload(faults.DISCHARGE_OVERLOAD, 1001, 125)
+    overload = Overload(10_000, 1001, 125)
     spent = [overload.is_spent(ma, 4000) for ma in (1252, 1252, 1252, 1251, 1252)]
     assert spent == [False, False, True, False, True]
 
 
 @pytest.mark.parametrize("ma", [1251, 3253, 30_000])
 def test_it_keeps_to_integers_which_cost_a_board_no_memory(ma):
-    overload = Overload(faults.DISCHARGE_OVERLOAD, 1000, 125)
+    overload = Overload(10_000, 1000, 125)
     overload.is_spent(ma, 1000)
     assert isinstance(overload.held_ms, int)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("ma", "overdrawn"), [(35_200, False), (35_201, True)])
+def test_a_string_with_no_ratings_is_held_to_those_of_32_a(sign, ma, overdrawn):
+    rated = RatedCurrent({})
+    assert [rated.is_overdrawn(sign * ma, 7500) for _ in range(2)] == [False, overdrawn]

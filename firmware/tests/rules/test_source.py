@@ -14,11 +14,12 @@ FIXED = 'charge = { source = "fixed" }\n'
 
 
 def watch():
-    return SourceWatch({"ceiling_mv": 9500, "slowest_ms": 1000})
+    return SourceWatch({"ceiling_mv": 9500, "slowest_ms": 1000, "period_us": 500_000})
 
 
-def ends(source, seen, ms, string_mv=16_000, seeking=False):
-    return source.watch(string_mv, SimpleNamespace(seen=seen), ms, seeking)
+def ends(source, seen, ms, string_mv=9500, seeking=False, tapered=False):
+    charger = SimpleNamespace(seeking=seeking, tapered=tapered)
+    return source.watch(string_mv, SimpleNamespace(seen=seen), ms, charger)
 
 
 @pytest.mark.parametrize(
@@ -39,22 +40,31 @@ def test_a_charge_that_turns_into_a_discharge_ends_at_once():
     assert [ends(source, seen, 1) for seen in (CHARGE, 0, DISCHARGE)] == ["", "", "no_source"]
 
 
-def test_a_supply_gets_three_cycles_and_3_s_to_take_over_the_load():
+def test_a_supply_gets_three_cycles_two_periods_and_3_s_to_take_over_the_load():
     source = watch()
-    assert [ends(source, DISCHARGE, ms) for ms in (3000, 2999, 1)] == ["", "", "no_source"]
+    assert [ends(source, DISCHARGE, ms) for ms in (3000, 3999, 1)] == ["", "", "no_source"]
 
 
 @pytest.mark.parametrize(("string_mv", "reason"), [(9500, ""), (9501, "stalled")])
-def test_over_the_limit_no_current_for_three_cycles_and_6_s_ends_it(string_mv, reason):
+def test_over_the_limit_no_current_for_3_s_longer_than_that_ends_it(string_mv, reason):
     source = watch()
-    history = ((0, 8000), (CHARGE, 1000), (0, 8999), (0, 1))
+    history = ((0, 8000), (CHARGE, 1000), (0, 9999), (0, 1))
     assert [ends(source, seen, ms, string_mv) for seen, ms in history] == ["", "", "", reason]
 
 
-def test_coming_down_to_a_fixed_source_takes_no_time_until_it_has_fed_the_string():
+def test_over_the_limit_any_discharge_ends_it_at_once():
+    assert ends(watch(), DISCHARGE, 1, string_mv=9501) == "no_source"
+
+
+def test_coming_down_to_a_fixed_source_takes_none_of_that_time():
     source = watch()
-    history = ((0, 60_000), (CHARGE, 1), (0, 9000))
-    assert [ends(source, seen, ms, seeking=True) for seen, ms in history] == ["", "", "stalled"]
+    assert ends(source, 0, 60_000, 16_000, seeking=True) == ""
+    assert [ends(source, 0, ms, 16_000) for ms in (9999, 1)] == ["", "stalled"]
+
+
+@pytest.mark.parametrize("seen", [0, DISCHARGE])
+def test_a_charge_that_has_tapered_off_ends_as_charged(seen):
+    assert ends(watch(), seen, 10_000, 16_000, tapered=True) == "charged"
 
 
 def charge(text, source_mv, ma=-1000, managed=True):
@@ -121,7 +131,7 @@ def test_a_charge_whose_source_goes_does_not_leave_the_terminals_high(text):
     stub = charge(text, 40_000).cycle(6)
     for string in stub.strings:
         string.load_ma = 0
-    assert stub.cycle(8).state == "running"
+    assert stub.cycle(9).state == "running"
     assert stub.cycle().why == ("stopped", "stalled", 0)
 
 
@@ -167,3 +177,14 @@ def test_a_bank_judges_the_source_once_for_all_its_strings():
 
 def test_a_bank_that_drives_a_load_needs_no_source():
     assert StubPack(BANK).running(1000).cycle(12).why == ("running", "", 0)
+
+
+@either_pack
+def test_a_pack_whose_supply_lets_go_as_it_tapers_off_is_charged(text):
+    stub = charge(text, 40_000).cycle(6)
+    for string in stub.strings:
+        for module in string.modules:
+            module.charge_ma = 100
+    for string in stub.cycle(2).strings:
+        string.load_ma = 50
+    assert (stub.cycle().why, reasons(stub)) == (("stopped", "charged", 0), {"charged"})

@@ -192,3 +192,11 @@ def test_no_board_goes_deaf_while_the_output_may_still_be_closed():
     assert (stub.cycle().state, stub.latched) == ("stopping", ("tripped", 2))
     assert frames.SAVE not in stub.boards[2].kinds()
     assert stub.cycle().boards[2].kinds() == [frames.STOP, frames.SAVE]
+
+
+def test_a_clear_has_the_boards_that_had_latches_erase_them_at_once():
+    stub = StubPack().running()
+    stub.boards[2].trip("overcurrent")
+    stub.cycle(3).string.traffic.clear()
+    stub.pack.clear()
+    assert stub.string.traffic[5:] == [(2, frames.CLEAR), (2, frames.SAVE)]
