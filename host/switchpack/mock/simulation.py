@@ -1,5 +1,6 @@
 """Runs a mock pack from start to stop, beside the same cells hard-wired in series."""
 
+import logging
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
@@ -149,12 +150,22 @@ class _Run:
                     client.wait(world.step_us / 2e6)
             else:
                 world.step()
+            while phases.operator.answered:
+                command, refusal = phases.operator.answered.popleft()
+                if refusal:
+                    logging.getLogger("switchpack").warning(
+                        "At %.0f s the pack refused %s: %s.", world.time_s, command, refusal
+                    )
         sample = phases.operator.sample()
         if sample and sample.reason:
             return sample.reason, explain_reason(sample)
-        if sample and world.terminals.powered_s and sample.state == "stopped":
+        if not (sample and world.controller.running):
+            return "controller_lost", "The controller is not running."
+        if sample.state != "stopped":
+            return "time_limit", "The time ran out."
+        if world.terminals.powered_s:
             return "rebooted", "The controller rebooted, and nothing started the pack again."
-        return "time_limit", "The time ran out."
+        return "not_started", "No command started it."
 
     def drive(self, client: Pack, limit_s: float, listening: bool) -> tuple[str, str]:
         world, role = self._world, self._world.controller.role.pack

@@ -66,6 +66,14 @@ def test_the_day_and_its_trace_go_on_after_the_pack_has_stopped(event, reason, t
         assert len(list(log.samples())) > 30
 
 
+def test_a_refused_command_and_a_dead_controller_are_reported(caplog):
+    refused = {"duration_s": 10, "command": "set_dc", "command_v": [20, 30]}
+    assert simulate(day(refused)).stop_reason == "not_started"
+    assert "refused set_dc: over_ceiling" in caplog.text
+    result = simulate(day({"duration_s": 10}, {"duration_s": 10, "event": "controller_dead"}))
+    assert result.stop_reason == "controller_lost" and not result.ok
+
+
 def test_a_defect_stays_until_mended_whatever_the_weather(tmp_path):
     load = {"duration_s": 10, "load_a": 1.0}
     phases = (load | {"event": "hot_cell", "cell": 2}, load | {"ambient_c": 20})

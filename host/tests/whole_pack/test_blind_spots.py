@@ -2,6 +2,7 @@
 
 import json
 from binascii import crc32
+from itertools import pairwise
 
 import pytest
 
@@ -58,8 +59,9 @@ def test_a_trickle_does_not_overcharge(amps, defect):
 
 @pytest.mark.parametrize("amps", [0.025, 0.001])
 def test_a_standby_load_does_not_overdischarge(amps):
-    world, pack = started(0.03, 50 * amps, control_hz=0.1, output={"min_v": 4, "max_v": 8})
-    world.circuit.load = ConstantCurrent(amps)
+    world, pack = started(
+        0.03, 50 * amps, control_hz=0.1, output={"min_v": 4, "max_v": 8}, mock={"load_a": amps}
+    )
     assert -run(world, 5 * 3600, lambda: -min(cell.emf_v for cell in world.cells)) > 2.7
     assert pack.status().reason == "empty"
 
@@ -187,6 +189,30 @@ def test_the_nearest_voltage_is_never_above_a_stated_limit(limit, count):
     assert sum(stage.duty for stage in world.stages) == pytest.approx(count)
 
 
+@pytest.mark.parametrize("control_hz", [1, 10])
+@pytest.mark.parametrize("output", [WINDOW, {"target_v": 9.0}])
+def test_no_cell_takes_over_from_a_hung_module_while_that_still_plays(output, control_hz):
+    world, pack = started(cells=5, output=output, control_hz=control_hz, mock={"step_s": 0.05})
+    run(world, 3)
+    before_v = world.circuit.terminal_v
+    pack.inject("hung", 2)
+    assert run(world, 8, lambda: world.circuit.terminal_v) < before_v + 0.2
+    assert world.circuit.terminal_v > before_v - 1 and world.stages[1].windows is None
+
+
+def test_a_supply_is_set_for_every_count_that_a_charge_may_return_to():
+    world, pack = four([0.99, 0.99, 0.96, 0.99], ah=0.3, charge={})
+    world.circuit.load = supply = Supply(0.0, 0.0)
+    sample, counts = pack.charge(keep_running=True), []
+    while sample.state == "running":
+        supply.open_v, supply.limit_a = sample.supply_v, sample.supply_a
+        sample = pack.status()
+        counts.append(sample.count)
+        assert sample.count * 4.17 <= supply.open_v
+    assert sample.reason in ("charged", "full")
+    assert any(now > before for before, now in pairwise(counts))
+
+
 def test_a_fast_bank_does_not_overshoot_on_the_reading_from_before_it_closed():
     world, pack = four(cells=12, output=LIMITED, control_hz=16.3, **BANK)
     volts = []
@@ -247,7 +273,7 @@ def test_one_cell_at_a_time_under_slow_switching_is_no_mismatch(control_hz):
 @pytest.mark.parametrize("amps", [1.0, 0.025])
 def test_when_the_output_cannot_open_the_modules_lead_a_charge_around_their_cells(amps):
     output = {"min_v": 9.0, "max_v": 14.5}
-    world, pack = started(0.995, amps * 20, charge=True, output=output, mock={"load_a": -amps})
+    world, pack = started(0.985, amps * 8, charge=True, output=output, mock={"load_a": -amps})
     pack.inject("output_welded")
     assert run(world, 1200, lambda: max(cell.emf_v for cell in world.cells)) < 4.3
     assert not any(stage.cell_a for stage in world.stages)

@@ -22,6 +22,11 @@ _MODULES_ALONE = (
     "high_fet_shorted",
 )  # fmt: skip
 _SLOWS_A_TRIP = (*_MODULES_ALONE, "sensor_frozen", "sensor_silent", "hung", "controller_hung")
+# These take a cell away, and leave the other readings true.
+_PLAIN = (
+    "hung", "bus_cable", "power_lost", "reboot", "sync_wire", "hot_cell", "thermistor_open",
+    "thermistor_shorted",
+)  # fmt: skip
 
 
 @dataclass(slots=True)
@@ -185,7 +190,10 @@ class LoadHarm:
         slack_v = drop_v + now.waveform * build.ratings.full_v  # a wave takes the nearest level
         over = now.high_v > _TERMINAL_SLACK * max(limit_v, held_v) + slack_v
         self._over_s = self._over_s + now.seconds if over else 0.0
-        if self._over_s > (2 * build.reaction_s if deeds.defects else 0):  # noqa: SIM102
+        allowed_s = 1.5 * build.step_s + build.period_s if deeds.defects else 0.0
+        if any(name not in _PLAIN for name, _ in deeds.defects):
+            allowed_s = 2 * build.reaction_s
+        if self._over_s > allowed_s:  # noqa: SIM102
             if not deeds.has("output_welded"):
                 return "the terminals over limit_v with no source holding them"
 

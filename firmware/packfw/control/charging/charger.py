@@ -67,11 +67,13 @@ class Charger:
                 return "no_source"
             self._trim(goal, output, cell_mv, in_ma, wanted_ma, closed)
         else:
-            if closed and not self._closed:
-                # The source has been seen to hold this many cells, and may not hold more.
+            # The count never rises above one that the supply is already set to hold.
+            if closed and (s["curve"] or not self._closed):
                 goal.most = self._plan.total_ticks // TICKS
             count = min(goal.most, len(cells))
             needed = count if s["curve"] or self._whole else 1
+            if closed and not s["curve"]:
+                count = goal.most  # with fewer cells in, the supply's current limit does the work
             self.supply = (count * cell_mv + in_ma * readings.path_mohm // 1000, wanted_ma)
         self._closed = closed
         if not closed:

@@ -44,6 +44,7 @@ class Committer:
         if not self._peers.send_plan(flags, self._plan):
             return False
         self._flags = flags
+        self._plan.keep()
         if self._slow:
             self._before = [] if flags & frames.AT_ONCE else self._last
             self._last = self._plan.duty[:]

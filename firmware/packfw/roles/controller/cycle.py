@@ -253,7 +253,7 @@ class Cycle:
             flags |= frames.SHARED
         if not flow.counted:
             flags |= frames.UNCOUNTED
-        if not waiting and self.strategy.finish():
+        if not waiting and ((closed and self._holds_for_hung_cell()) or self.strategy.finish()):
             if not self.committer.commit(flags if closed else flags | frames.AT_ONCE):
                 return False
         elif self.plan.total_ticks:
@@ -261,3 +261,11 @@ class Cycle:
         if self.plan.total_ticks:
             self.limits = self.strategy.advertise()
         return True
+
+    def _holds_for_hung_cell(self) -> bool:
+        """Were others to take over a window that is still being played, the voltage would rise."""
+        hung = self._peers.hung_cells()
+        if not hung:
+            return False
+        self.plan.revert()
+        return any(self.plan.duty[cell - 1] for cell in hung)

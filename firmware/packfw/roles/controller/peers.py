@@ -43,6 +43,11 @@ class Peers:
         self._last: list[Status | None] = [None] * boards  # before each was lost, or rebooted
         self._reset_ms = [0] * boards
         self._quiet_ms = self._quiet_from_ms = 0
+        self._hung: dict[
+            int, int
+        ] = {}  # modules that answer but do not obey, and when each last did
+        self._planned_ms = 0
+        self._playing_ms: int = settings["lease_ms"] + 3 * settings["period_us"] // 1000 + 1
         self._sequence = 0
         self._plan = bytearray([frames.INBOX]) + bytes(_PLAN_SIZE + frames.CRC_SIZE)
         self._sent: list[bytes | bytearray] = [b""] * boards
@@ -75,6 +80,7 @@ class Peers:
                     counters[i], self._changed_ms[i] = status[2], now_ms
                 elif elapsed(now_ms, self._changed_ms[i]) > 8 * frames.PUBLISH_MS:
                     contact = STALE  # its I2C interrupt outlives its program
+                    self._suspect(i)
                 if not contact and (contacts[i] or status[1] == frames.FRESH):
                     contact = self._greet(i, status, now_ms)
             if contact:
@@ -111,7 +117,16 @@ class Peers:
         for i in range(1, len(sent)):
             if not contacts[i] and not self._has_acked(i, sent[i]):
                 complete = self._deliver(i, self._plan_frame(i, flags, plan)) and complete
+        self._planned_ms = self._clock.ms()
         return complete
+
+    def hung_cells(self) -> list[int]:
+        """Those whose programs have stopped, and whose PIOs play on until their leases end."""
+        if not self._hung:
+            return []
+        now_ms, most_ms = self._clock.ms(), self._playing_ms
+        self._hung = {i: ms for i, ms in self._hung.items() if elapsed(now_ms, ms) < most_ms}
+        return list(self._hung)
 
     def send(self, i: int, kind: int, payload: bytes = b"") -> bool:
         """Send one board a frame and see it acknowledged."""
@@ -183,7 +198,14 @@ class Peers:
         if rebooted and last is not None:
             charge_mah = last[frames.CHARGE] if i else frames.UNKNOWN
             payload = pack(frames.RESET_FORMAT, charge_mah, last[frames.FAULTS])
-        return PRESENT if self.send(i, frames.RESET, payload) else MISSING
+        if not self.send(i, frames.RESET, payload):
+            return MISSING
+        self._hung.pop(i, None)
+        return PRESENT
+
+    def _suspect(self, i: int) -> None:
+        if i and self.statuses[i] is not None and i not in self._hung:
+            self._hung[i] = self._planned_ms
 
     def _remember(self, i: int) -> None:
         status = self.statuses[i]
@@ -231,11 +253,15 @@ class Peers:
     def _deliver(self, i: int, frame: bytearray) -> bool:
         """Repeating a frame is harmless: a board carries it out once."""
         crc = frame[-frames.CRC_SIZE :]
+        answers = False
         for _ in range(_TRIES):
-            if self._write(frames.OUTPUT_ADDRESS + i, frame):
+            answers = self._write(frames.OUTPUT_ADDRESS + i, frame)
+            if answers:
                 for wait_ms in _ACK_WAITS_MS:
                     if self._has_acked(i, crc):
                         return True
                     self._clock.sleep_ms(wait_ms)
+        if answers:
+            self._suspect(i)
         self._lose(i, MISSING)
         return False
