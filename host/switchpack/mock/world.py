@@ -169,6 +169,7 @@ class World:
             until_us = end_us
             # A board must not reboot under the program that is on the bus.
             while phases and between_cycles and phases.next_us <= now_us:
+                self.clock.now_us = max(self.clock.now_us, now_us)
                 phases.enter_next()
             if phases and phases.next_us > now_us:
                 until_us = min(until_us, phases.next_us)
