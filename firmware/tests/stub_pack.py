@@ -94,13 +94,14 @@ class StubModule(Stub):
         self.mv, self.dc, self.charge_mah = 3700, 250, 1500
         self.discharge_ma, self.charge_ma = 10_000, 1375
         self.excess_ma, self.sigma = 0, 5
-        self.plans_left = None  # that it takes before it goes deaf
+        self.plans_left = None  # that it takes before it drops off the bus
         self.learned = frames.RESISTANCE_LEARNED
         self.windows = ()
 
     def write(self, frame):
-        if self.plans_left != 0:
-            super().write(frame)
+        if self.plans_left == 0:
+            raise OSError(5)
+        super().write(frame)
 
     def obey(self, payload):
         self.plans_left = self.plans_left and self.plans_left - 1

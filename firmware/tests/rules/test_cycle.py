@@ -103,12 +103,27 @@ def test_a_cell_that_may_work_only_one_way_sits_out_at_no_current_unless_it_is_n
     assert (stub.cycle().state, stub.string.duties) == ("running", [1000, 0, 0, 1000])
 
 
-def test_a_module_that_does_not_acknowledge_is_planned_around_before_any_commit():
+def test_a_module_that_drops_off_the_bus_is_planned_around_before_any_commit():
     stub = StubPack().running(1000)
-    stub.boards[4].ignores, commits = (frames.PLAN,), stub.string.commits
+    stub.boards[4].plans_left, commits = 0, stub.string.commits
     assert (stub.cycle().state, stub.string.duties[:3]) == ("running", [667, 666, 667])
     assert stub.string.commits == commits + 1
     assert stub.sample[14:16] == (1350, 0)  # its diode now carries the current
+
+
+def test_the_window_of_a_module_that_has_hung_is_not_taken_over_until_its_lease_has_ended():
+    stub = StubPack().running(1000)
+    stub.boards[4].ignores = (frames.PLAN, frames.RESET)
+    assert [stub.cycle().string.duties[:3] for _ in range(3)] == [[500] * 3] * 3
+    assert (stub.cycle().state, stub.string.duties[:3]) == ("running", [667, 666, 667])
+
+
+def test_a_hung_module_that_had_no_window_holds_nothing_up():
+    stub = StubPack()
+    stub.boards[4].usable = 0
+    stub.running(1000).boards[4].ignores = (frames.PLAN, frames.RESET)
+    stub.boards[3].usable = 0
+    assert stub.cycle().string.duties == [1000, 1000, 0, 0]
 
 
 def test_a_module_that_does_not_acknowledge_in_charge_stops_the_string_in_that_cycle():

@@ -159,7 +159,8 @@ def test_a_capacitor_that_holds_the_terminals_up_after_opening_is_no_weld():
 
 
 def test_rails_that_another_string_raises_are_no_weld():
-    assert not OutputBoard(BANK).greeted().set(terminal_mv=9000).run(1000).faults
+    board = OutputBoard(BANK).set(string_mv=0).greeted()
+    assert not board.set(string_mv=9000, terminal_mv=9000).run(1000).faults
 
 
 @pytest.mark.parametrize(
