@@ -16,8 +16,9 @@ _COMMANDS = (
     "exclude", "probe", "set_dc", "set_wave",
 )  # fmt: skip
 
-# Each of these pairs takes away both of the layers that could stop some current.
-# docs/campaign.md says why. A cell's own trouble counts as no second failure.
+_BRIDGE = ("low_fet_open", "swapped_gates", "high_fet_shorted")  # each defeats a bypass
+_SHUNT = ("shunt_reversed", "shunt_bridged")
+_SENSOR = (*_SHUNT, "sensor_silent", "sensor_frozen", "voltage_gain")
 _CONDITIONS = (
     "hot_cell", "cold_cell", "frosty_cell", "flat_cell", "dead_cell", "overcharged_cell",
     "high_resistance",
@@ -25,10 +26,13 @@ _CONDITIONS = (
 
 
 def is_covered(first: str, second: str) -> bool:
-    """Whether the pack is meant to be safe with both of these defects."""
-    pair = {first, second}
-    others = pair - {"output_welded", *_CONDITIONS}
-    return not ("output_welded" in pair and others)
+    """False for a pair that can take away every layer. docs/campaign.md has the reasons."""
+    return not any(
+        (one == "output_welded" and other not in _CONDITIONS)
+        or (one in _BRIDGE and other in _SENSOR)
+        or (one in _SHUNT and other in _SHUNT)
+        for one, other in ((first, second), (second, first))
+    )
 
 
 def draw(seed: int) -> Tables:
@@ -66,11 +70,14 @@ class _Day:
         total_s = max(work / (self._cells + 4) * cycle_s / steps, 4 * start_s)
         total_s = DAY_S * rng.choice((1, 1, 2)) if long else total_s
         weights = [rng.uniform(0.1, 1) ** 2 for _ in range(rng.randint(1, 12 if long else 7))]
-        first = self._first()
+        creeping = rng.random() < 0.15 and pack.kind != "wave" and "charge" not in pack.tables
+        first = self._creep(total_s) if creeping else self._first()
         phases = [first | {"duration_s": start_s * rng.choice((0.3, 1, 1, 1))}]
         connected = {key: value for key, value in first.items() if key != "command"}
+        if creeping and not self._careful and rng.random() < 0.4:
+            phases.append(connected | {"duration_s": start_s} | self._failed_bypass())
         for weight in weights:
-            if rng.random() < 0.65:
+            if rng.random() < (0.1 if creeping else 0.65):
                 connected = self._connected()
             if rng.random() < 0.35:  # whatever has stopped the pack, its owner tries again
                 start = self._start(connected)
@@ -80,6 +87,24 @@ class _Day:
         for phase in phases:
             phase["duration_s"] = round(max(phase["duration_s"], cycle_s / steps), 3)
         mock["phase"] = phases
+
+    def _creep(self, total_s: float) -> Tables:
+        """Size the cells so that a small steady current carries one, or all, past a limit."""
+        rng, cells = self._rng, self._pack.tables["cell"]
+        amps, charging = log_uniform(rng, 0.001, 0.2), rng.random() < 0.6
+        capacity_ah = round(min(max(amps * total_s / 3600 / 0.1, 0.01), 50), 4)
+        if self._pack.kind == "bank":
+            capacity_ah = max(capacity_ah, cells[0]["capacity_ah"])
+        others = rng.choice((0.5, 0.985 if charging else 0.03))
+        for n, cell in enumerate(cells):
+            soc = others if n else 0.99 if charging else 0.02
+            cell |= {"capacity_ah": capacity_ah, "mock": {"soc": soc}}
+        command = "start" if rng.random() < 0.5 else self._start({"load_a": -charging})
+        return {"load_a": -amps if charging else amps, "command": command}
+
+    def _failed_bypass(self) -> Tables:
+        self._defects.append(self._rng.choice(_BRIDGE))
+        return {"event": self._defects[-1], "cell": 1}
 
     def _first(self) -> Tables:
         rng, pack = self._rng, self._pack

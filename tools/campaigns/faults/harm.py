@@ -31,7 +31,7 @@ _PLAIN = (
 
 @dataclass(slots=True)
 class _Exposure:
-    seconds: float = 0.0
+    seconds: float = 0.0  # of a measurable current
     measurable_as: float = 0.0
     faint_as: float = 0.0
 
@@ -114,12 +114,11 @@ class CellHarm:
             if amps < _FAINT_STEPS_OF_A_MODULE * build.resolution_a:
                 return False
         exposure = self._exposures.setdefault((rule, i), _Exposure())
-        exposure.seconds += now.seconds
-        if exposure.seconds < self._reaction_s():
-            return False
         string_a = abs(now.string_a[self._string_of[i]])
         if by_voltage or string_a > _FAINT_STEPS * build.resolution_a:
-            exposure.measurable_as += amps * now.seconds
+            exposure.seconds += now.seconds
+            late = exposure.seconds > self._reaction_s()
+            exposure.measurable_as += late * amps * now.seconds
         else:
             exposure.faint_as += amps * now.seconds
         allowed_as = _BLIP_AS

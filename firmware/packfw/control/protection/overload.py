@@ -20,7 +20,7 @@ class Overload:
     def __init__(self, debounce_ms: int, rated_ma: int, percent: int) -> None:
         self.held_ms = 0
         self._debounce_ms = debounce_ms
-        self._threshold_ma = rated_ma * percent // 100
+        self.threshold_ma = rated_ma * percent // 100
         self._scale_ma = 2 * rated_ma
 
     def reset(self) -> None:
@@ -28,7 +28,7 @@ class Overload:
 
     def is_spent(self, current_ma: int, elapsed_ms: int) -> bool:
         """`current_ma` is positive in the direction of the rating."""
-        excess_ma, debounce_ms = current_ma - self._threshold_ma, self._debounce_ms
+        excess_ma, debounce_ms = current_ma - self.threshold_ma, self._debounce_ms
         if excess_ma > 0:
             more_ms = max(elapsed_ms, excess_ma * elapsed_ms // self._scale_ma)
             # One reading of a slow cycle does not show that the load lasted.
@@ -52,4 +52,7 @@ class RatedCurrent:
         self._in.reset()
 
     def is_overdrawn(self, string_ma: int, elapsed_ms: int) -> bool:
-        return self._out.is_spent(string_ma, elapsed_ms) | self._in.is_spent(-string_ma, elapsed_ms)
+        out, into = self._out, self._in
+        if -into.threshold_ma <= string_ma <= out.threshold_ma and not out.held_ms + into.held_ms:
+            return False
+        return out.is_spent(string_ma, elapsed_ms) | into.is_spent(-string_ma, elapsed_ms)

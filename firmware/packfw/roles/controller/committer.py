@@ -26,7 +26,7 @@ class Committer:
         self._plan = plan
         self._buffer = self._flags = 0
         self._committed_ms: int | None = None
-        self._slow = self.period_ms > _PROMPT_MS
+        self.slow = self.period_ms > _PROMPT_MS
         self._before: list[int] = []  # if slow, the duties of the last commit but one
         self._last: list[int] = []  # and of the last
         self.resume()
@@ -45,7 +45,7 @@ class Committer:
             return False
         self._flags = flags
         self._plan.keep()
-        if self._slow:
+        if self.slow:
             self._before = [] if flags & frames.AT_ONCE else self._last
             self._last = self._plan.duty[:]
         self._buffer ^= 1
@@ -60,10 +60,8 @@ class Committer:
     def could_leave_gap(self) -> bool:
         """Whether modules are about to bypass every cell of some instant, before a commit can act.
 
-        That would short a charger, so the output has to open.
+        That would short a charger, so the output has to open. It can happen only if `slow`.
         """
-        if not self._slow:
-            return False
         cells = self._peers.statuses[1:]
         leaving = [s and (s[frames.FAULTS] or not s[frames.USABLE]) for s in cells]
         for duties in (self._last, self._before if self.is_waiting() else []):
@@ -73,9 +71,7 @@ class Committer:
         return False
 
     def is_changing(self) -> bool:
-        """Whether a commit that changes the count, or the cells in use, has yet to take effect."""
-        if not self.is_waiting():
-            return False
+        """Whether the commit that is waiting changes the count, or the cells in use."""
         if not self._before:
             return self._plan.windows is None
         pairs = zip(self._before, self._last)

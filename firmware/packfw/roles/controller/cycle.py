@@ -102,11 +102,13 @@ class Cycle:
         self.confirmed = False
         if running and not self._count(output):
             return False
-        settled = output is self._peers.statuses[0] and not committer.is_changing()
+        settled = output is self._peers.statuses[0]
         for _ in range(_ATTEMPTS):
             if closed and not self._may_go_on(output, running):
                 return False
             waiting = committer.is_waiting()
+            if waiting and committer.is_changing():
+                settled = False
             settled = settled and roll.all_followed(self.plan.duty)
             if not self._decide(output, closed, running, settled):
                 return False
@@ -195,7 +197,7 @@ class Cycle:
         if settled and self.plan.total_ticks and not self._cross_check(output, running):
             return False
         reason = self._take_goal(output, closed) or self._plan(output, closed, running, settled)
-        if not reason and closed and self.committer.could_leave_gap():
+        if not reason and closed and self.committer.slow and self.committer.could_leave_gap():
             reason = "too_few_cells"
         if reason:
             self._stop(reason, 0)
@@ -253,7 +255,8 @@ class Cycle:
             flags |= frames.SHARED
         if not flow.counted:
             flags |= frames.UNCOUNTED
-        if not waiting and ((closed and self._holds_for_hung_cell()) or self.strategy.finish()):
+        holding = closed and self._roll.blocked and not waiting and self._holds_for_hung_cell()
+        if holding or (not waiting and self.strategy.finish()):
             if not self.committer.commit(flags if closed else flags | frames.AT_ONCE):
                 return False
         elif self.plan.total_ticks:

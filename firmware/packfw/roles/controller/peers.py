@@ -122,8 +122,6 @@ class Peers:
 
     def hung_cells(self) -> list[int]:
         """Those whose programs have stopped, and whose PIOs play on until their leases end."""
-        if not self._hung:
-            return []
         now_ms, most_ms = self._clock.ms(), self._playing_ms
         self._hung = {i: ms for i, ms in self._hung.items() if elapsed(now_ms, ms) < most_ms}
         return list(self._hung)

@@ -40,17 +40,22 @@ class Controller:
         journal.tick(now_ms)
         self._link.poll(self._handle)
         late_ms = elapsed(now_ms, self._cycled_ms) - self._cycle_ms
-        if late_ms < 0 or all(string.peers.is_quiet() for string in self.strings):
+        if late_ms < 0 or not self._read():
             pack.think(min(-late_ms, _THINK_MS))
             return False
         self._cycled_ms = (now_ms - (late_ms if late_ms < self._cycle_ms else 0)) & MASK
-        for string in self.strings:
-            string.read()
         pack.cycle()
         sample = pack.sample(journal.stamp_sample())
         self._link.send_sample(journal.sample_number, sample)
         journal.save()  # just after a cycle, the leases have time for a flash write
         return True
+
+    def _read(self) -> bool:
+        """False if no string could be read, since the boards of each are writing to flash."""
+        awake = False
+        for string in self.strings:
+            awake |= string.read()
+        return awake
 
     def flush(self) -> None:
         """Give the host a moment to take the sample, before something slow."""

@@ -22,7 +22,7 @@ class RollCall:
         self.latched_cell = 0  # a cell that has blocked until the user clears it
         self.swapped: int | None = None  # a board that is not the one that was there
         self._absent: list[int] = []  # cells that cannot be playing their windows
-        self._unsaved: list[int] = []
+        self.unsaved: list[int] = []  # boards with a latch that is not yet in their flash
         self._done_without = 0
         self._peers = peers
         self._events = events
@@ -51,8 +51,7 @@ class RollCall:
                     self._count(i)
 
     def take_unsaved(self) -> list[int]:
-        """The boards that have latched a fault since the last call."""
-        boards, self._unsaved = self._unsaved, []
+        boards, self.unsaved = self.unsaved, []
         return boards
 
     def forget_latches(self) -> list[int]:
@@ -117,9 +116,9 @@ class RollCall:
             return
         self._seen[i] = True
         now, before = status[frames.FAULTS], self._faults[i]
-        if now & _LATCHED & ~self._latches[i] and i not in self._unsaved:
+        if now & _LATCHED & ~self._latches[i] and i not in self.unsaved:
             self._latches[i] |= now & _LATCHED
-            self._unsaved.append(i)
+            self.unsaved.append(i)
         if now != before:
             self._faults[i] = now
             readings = _readings(i, status)

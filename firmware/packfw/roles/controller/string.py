@@ -55,11 +55,12 @@ class String:
         self._cycled_ms, self._elapsed_ms = self._entered_ms, 0
         self._settings = settings
 
-    def read(self) -> None:
+    def read(self) -> bool:
         """Begin a cycle, unless this string's boards are writing to flash."""
         self._awake = not self.peers.is_quiet()
         if self._awake:
             self.peers.read_all()
+        return self._awake
 
     def cycle(self) -> None:
         if not self._awake:
@@ -82,7 +83,8 @@ class String:
             self._idle()
         if self.state != STARTING:
             self._roll.do_without(0)
-        self._save_latches()
+        if self._roll.unsaved:
+            self._save_latches()
 
     def think(self, spare_ms: int) -> None:
         self.stages.think(spare_ms)
@@ -236,8 +238,10 @@ class String:
         else:
             # The output trips if a doubt in its readings lasts. Until then the last ones stand.
             self._output = output = output if output[frames.USABLE] else last
-            if self.stages.run(output, True, True) and self._is_fed() and not self._close():
-                self.stop(roll.contact_reason(0))
+            if self.stages.run(output, True, True):
+                reason = self._watch_source(self._source) if self._source else ""
+                if reason or not self._close():
+                    self.stop(reason or roll.contact_reason(0))
 
     def _probe(self) -> None:
         output = self._fit_output()
@@ -267,9 +271,7 @@ class String:
     def _save_latches(self) -> None:
         """A latch goes into its board's own flash at once, so that no power cut loses it."""
         if self.state != STOPPING and not self.peers.is_quiet():
-            boards = self._roll.take_unsaved()
-            if boards:
-                self.peers.let_save_briefly(boards)
+            self.peers.let_save_briefly(self._roll.take_unsaved())
 
     def _manage_charge(self) -> None:
         from packfw.control.protection.source import SourceWatch  # most runs are spared its memory
@@ -289,14 +291,11 @@ class String:
             self.stop(reason)
         return False
 
-    def _is_fed(self) -> bool:
-        source, charger, readings = self._source, self.stages.charger, self.stages.readings
-        if not source:
-            return True
-        reason = source.watch(readings.string_mv, readings.flow, self._elapsed_ms, charger)
-        if reason:
-            self.stop(reason)
-        return not reason
+    def _watch_source(self, source: "SourceWatch") -> str:
+        readings = self.stages.readings
+        return source.watch(
+            readings.string_mv, readings.flow, self._elapsed_ms, self.stages.charger
+        )
 
     def _wait_for_dead_terminals(self, waited_ms: int) -> None:
         """A filter's capacitor gets time to drain."""
