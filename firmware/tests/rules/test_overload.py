@@ -52,3 +52,9 @@ def test_it_keeps_to_integers_which_cost_a_board_no_memory(ma):
 def test_a_string_with_no_ratings_is_held_to_those_of_32_a(sign, ma, overdrawn):
     rated = RatedCurrent({})
     assert [rated.is_overdrawn(sign * ma, 7500) for _ in range(2)] == [False, overdrawn]
+
+
+def test_a_rest_gives_time_back_to_both_of_a_string_s_ratings():
+    rated = RatedCurrent({"discharge_ma": 1000, "charge_ma": 1000})
+    history = [(1101, 7000), (-1101, 3500), (0, 60_000), (1101, 7500), (1101, 7499), (1101, 1)]
+    assert [rated.is_overdrawn(ma, ms) for ma, ms in history] == [False] * 5 + [True]

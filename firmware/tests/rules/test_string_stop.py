@@ -181,8 +181,8 @@ def test_a_board_saves_a_latch_at_once_and_its_string_keeps_off_the_bus_meanwhil
     stub.boards[2].trip("deep_discharge", frames.BYPASSED)
     assert [board for board, kind in stub.cycle().string.traffic if kind == frames.SAVE] == [2]
     stub.string.traffic.clear()
-    assert stub.cycle(ms=449).string.traffic == []
-    assert stub.cycle(ms=1).string.traffic[-1] == (0, frames.CLOSE)
+    assert (stub.cycle(ms=449).string.traffic, stub.pack.read()) == ([], False)
+    assert (stub.cycle(ms=1).string.traffic[-1], stub.pack.read()) == ((0, frames.CLOSE), True)
 
 
 def test_no_board_goes_deaf_while_the_output_may_still_be_closed():
