@@ -163,6 +163,14 @@ def test_a_string_is_not_judged_while_a_scheduled_cell_has_bypassed_itself():
     assert stub.cycle(6).why == ("running", "", 0)
 
 
+def test_a_string_is_not_judged_by_a_new_count_until_a_slow_period_has_begun_on_that():
+    stub = StubPack(SLOW).running(1000)
+    stub.pack.set_goal(Window(10_000, 13_000))
+    assert stub.cycle(ms=2600).string.duties == [750] * 4
+    stub.output.error_mv = -3700  # the old count is still playing
+    assert stub.cycle(6, ms=400).why == ("running", "", 0)
+
+
 def test_a_slow_period_s_plan_is_repeated_with_the_direction_until_it_has_begun():
     stub = StubPack(SLOW).starting().cycle()
     commits, stub.string.load_ma = stub.string.commits, -1000
