@@ -16,9 +16,11 @@ from switchpack.files.writing import already_exists
 from switchpack.link.client import Pack
 from switchpack.link.explain import explain_reason
 from switchpack.logs.log import LogWriter
+from switchpack.mock.hard_wired import hard_wired
 from switchpack.mock.line import MockLine
-from switchpack.mock.loads import Beside, ConstantCurrent, Load, Recorded, Supply, demand
+from switchpack.mock.loads import ConstantCurrent, Recorded, Supply, demand
 from switchpack.mock.phases import Phases
+from switchpack.mock.starting import expected_a, is_managed, start_command
 from switchpack.mock.trace import TraceRow, check_replaceable, trace_writer
 from switchpack.mock.world import World, true_cells
 
@@ -287,25 +289,6 @@ class _Run:
         )
 
 
-def hard_wired(pack: PackFile, load: Load, limit_s: float) -> list[Cell]:
-    """The cells as an ordinary BMS leaves them: stopped when the first one reaches a limit."""
-    cells, limits = true_cells(pack), pack.limits
-    ceiling_v = limits.max_v if isinstance(load, Recorded) and load.mean_a > 0 else limits.full_v
-    dt_s = max(1.0, 1 / pack.table.control_hz)
-    # A bank's strings share a load equally, and are charged in series.
-    ways = len(pack.strings) if load.current_a(inf, 1.0, 0.0, limit_s) > 0 else 1
-    time_s = 0.0
-    while time_s < limit_s:
-        amps = load.current_a(inf, 1.0, time_s, dt_s) / ways
-        for cell in cells:
-            cell.advance(amps, amps * amps, dt_s)
-        volts = [cell.emf_v - amps * cell.r0_ohm for cell in cells]
-        if (amps > 0 and min(volts) < limits.empty_v) or (amps < 0 and max(volts) > ceiling_v):
-            break
-        time_s += dt_s
-    return cells
-
-
 def _held_ah(cells: list[Cell]) -> float:
     return sum(cell.soc * cell.capacity_ah for cell in cells)
 
@@ -320,38 +303,6 @@ def _delivered(before: list[Cell], after: list[Cell]) -> float:
 
 def _filled(before: list[Cell], after: list[Cell]) -> float:
     return max(0.0, 1 - _room_ah(after) / _room_ah(before)) if _room_ah(before) else 0.0
-
-
-def is_managed(pack: PackFile) -> bool:
-    """A pack file with a [charge] table is charged, unless its mock has a load."""
-    mock = pack.table.mock
-    if "charge" not in pack.table.model_fields_set:
-        return False
-    if mock.phase:
-        return bool(mock.phase[0].source_v) and not any(phase.has_load for phase in mock.phase)
-    return not mock.has_load
-
-
-def start_command(world: World) -> str:
-    """How a pack is started that is to meet what is now on its terminals."""
-    if is_managed(world.pack):
-        return "charge"
-    charging = not world.pack.table.output.rms_v and expected_a(world) < 0
-    return "start_charge" if charging else "start"
-
-
-def expected_a(world: World) -> float:
-    load = world.terminals.load
-    if isinstance(load, Recorded):
-        return load.mean_a
-    if is_managed(world.pack):
-        return -(world.pack.table.charge.current_a or world.pack.limits.max_charge_a)
-    if isinstance(load, Supply):
-        return -load.limit_a
-    if isinstance(load, Beside):
-        bank = world.pack.table.bank
-        return (bank and bank.beside_a) or load.amps
-    return load.current_a(sum(world.pack.table.output.window_v) / 2, 0.001, 0, 1)
 
 
 def _time_limit_s(world: World, hours: float | None) -> float:

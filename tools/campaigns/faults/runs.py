@@ -9,7 +9,7 @@ import tomlkit
 
 from switchpack import InputError, PackFile, parse_pack
 from switchpack.config.tables.mock import MockTable
-from switchpack.mock.simulation import start_command
+from switchpack.mock.starting import start_command
 from switchpack.mock.world import World
 from tools.campaigns.faults.days import DAY_S
 from tools.campaigns.faults.packs import Tables

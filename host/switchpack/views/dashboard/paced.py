@@ -10,7 +10,7 @@ from switchpack.link.records import Record
 from switchpack.mock.line import MockLine
 from switchpack.mock.loads import Supply
 from switchpack.mock.serve import MAX_SPEED
-from switchpack.mock.simulation import is_managed, start_command
+from switchpack.mock.starting import is_managed, start_command
 from switchpack.mock.world import World
 from switchpack.views.dashboard.live import LivePack
 
