@@ -222,7 +222,8 @@ class Bank:
             least = self._settings["bank"]["least"] if parallel else len(states)
             # Nothing starts on partial data, but a string that is merely spent may be left out.
             failed = [k for k in gone if self.strings[k].reason not in _SPENT]
-            if gone and (left < least or (failed and self.state == STARTING)):
+            unjoined = self.state == STARTING and not any(s.switches for s in self.strings)
+            if gone and (left < least or (failed and unjoined)):
                 k = (failed or gone)[0]
                 cause = self.strings[k]
                 self.stop(cause.reason, cause.reason_cell and cause.reason_cell + self._before[k])
