@@ -214,6 +214,14 @@ def test_a_start_does_not_go_ahead_without_a_board():
     assert stub.until("stopped").why == ("stopped", "missing", 7)
 
 
+def test_a_string_that_fails_as_they_close_does_not_take_the_joined_ones_with_it():
+    stub = StubPack(BANK).starting()
+    assert any(all(closed(stub.cycle())) for _ in range(10))
+    assert stub.state == "starting"
+    stub.strings[2].boards[1].trip("overcurrent")
+    assert (stub.cycle().state, closed(stub)) == ("running", [TOP | BOTTOM] * 2 + [0])
+
+
 def test_strings_that_cannot_be_joined_stop_the_start():
     stub = StubPack(
         "output = { target_v = 7.4 }\nbank = { drive_a = 4.0, min_count = 2 }\n"
