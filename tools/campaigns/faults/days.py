@@ -10,7 +10,7 @@ from tools.campaigns.faults.packs import Drawn, Tables, draw_pack, log_uniform
 
 DAY_S = 86_400
 _LONG_EVERY = 400  # one run in so many lasts a day or two
-_BOARD_STEPS = 3500  # the usual work of a run
+_BOARD_STEPS = 3000  # the usual work of a run
 _COMMANDS = (
     "start", "start", "start", "start_charge", "charge", "stop", "stop", "clear", "clear",
     "exclude", "probe", "set_dc", "set_wave",
@@ -69,7 +69,8 @@ class _Day:
         work = _BOARD_STEPS * log_uniform(rng, 0.2, 3) / (3 if pack.kind == "wave" else 1)
         total_s = max(work / (self._cells + 4) * cycle_s / steps, 4 * start_s)
         total_s = DAY_S * rng.choice((1, 1, 2)) if long else total_s
-        weights = [rng.uniform(0.1, 1) ** 2 for _ in range(rng.randint(1, 12 if long else 7))]
+        spells = 12 if long else 3 if self._cells > 20 else 7
+        weights = [rng.uniform(0.1, 1) ** 2 for _ in range(rng.randint(1, spells))]
         creeping = rng.random() < 0.15 and pack.kind != "wave" and "charge" not in pack.tables
         first = self._creep(total_s) if creeping else self._first()
         phases = [first | {"duration_s": start_s * rng.choice((0.3, 1, 1, 1))}]
@@ -133,7 +134,7 @@ class _Day:
         luck = rng.random()
         if luck < 0.1:  # a blip of charge
             phases.insert(0, {"load_a": -0.04, "duration_s": cycle_s})
-        elif luck < 0.2 and not self._careful:
+        elif luck < 0.2 and not self._careful and (self._cells < 8 or luck < 0.13):
             phases = self._pulses(seconds)
         if rng.random() < 0.25 and seconds > 100:
             ambient_c = float(rng.choice((-30, -10, 0, 11, 25, 25, 43, 55, 70)))

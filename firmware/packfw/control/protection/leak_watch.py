@@ -24,13 +24,12 @@ class LeakWatch:
         self._trips = trips
         self._settle_ms: int = settings["period_us"] // 1000 + _SETTLE_MS
         self._lease_ms: int = settings["lease_ms"]
-        self._out_ms = self._rested_mv = 0
+        self._out_ms = self._forced_ms = self._rested_mv = 0
 
     def inserted(self) -> None:
         if self._out_ms:
-            self._out_ms = 0
+            self._out_ms = self._forced_ms = 0
             self._trips.observe(faults.SWITCH_STUCK, False, 0)
-            self._trips.observe(faults.FORCED_CHARGE, False, 0)
 
     def switched_out(
         self, blocked: bool, voltage_mv: int, current_ma: int, counted: int, elapsed_ms: int
@@ -48,9 +47,14 @@ class LeakWatch:
         if limits.beyond & faults.OVERVOLTAGE.bit and voltage_mv > self._rested_mv + _CREEP_MV:
             leak |= CHARGE
         if leak or self._trips.pending:
-            # Blocked, a cell takes charge through its diode. Only the output can stop that, and
-            # has done so within a lease unless its switch has failed.
-            forced = blocked and leak & CHARGE & faults.barred(limits.beyond)
-            self._trips.observe(faults.FORCED_CHARGE, bool(forced), elapsed_ms, self._lease_ms)
             stuck = leak & DISCHARGE if blocked else leak
             self._trips.observe(faults.SWITCH_STUCK, bool(stuck), elapsed_ms)
+        # Blocked, a cell takes charge through its diode. Only the output can stop that, and has
+        # done so within a lease unless its switch has failed.
+        if blocked and leak & CHARGE and faults.barred(limits.beyond) & CHARGE:
+            if self._forced_ms >= faults.FORCED_CHARGE.debounce_ms + self._lease_ms:
+                self._trips.trip(faults.FORCED_CHARGE)
+                self._forced_ms = 0
+            self._forced_ms += elapsed_ms
+        elif self._forced_ms:  # a dip resets nothing
+            self._forced_ms = max(0, self._forced_ms - elapsed_ms // 4)
