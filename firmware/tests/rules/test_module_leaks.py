@@ -200,3 +200,10 @@ def test_a_bypass_that_shorts_the_cell_ends_at_once_and_for_good(ma, bridge):
 def test_a_smaller_short_ends_the_bypass_as_soon_as_it_is_switch_stuck():
     board = diverting().set(leak_ma=5000)
     assert (board.ms_until("switch_stuck", 1000), board.bridge) == (300, "blocked")
+
+
+@pytest.mark.parametrize(("pause_ms", "lost_ms"), [(400, 100), (4000, 1000), (20_000, 2000)])
+def test_a_pause_gives_back_a_quarter_of_its_length(pause_ms, lost_ms):
+    board = blocked(mv=4251).set(leak_ma=-500).run(2000)
+    board.set(leak_ma=0).run(pause_ms).set(leak_ma=-500)
+    assert board.ms_until("forced_charge", 7000) == FORCED_MS - 2000 + lost_ms
