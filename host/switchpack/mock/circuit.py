@@ -215,6 +215,8 @@ class Circuit:
     def extremes_v(self) -> tuple[float, float]:
         """The string's lowest and highest voltage at any tick of the period in force."""
         volts = self.string_v
+        if self._blocked and not self.current_a and volts == self.load.open_v:
+            return volts, volts  # no diode conducts, so the source alone sets it
         steps: dict[int, float] = {0: 0.0}
         for stage in self.stages:
             windows = stage.windows

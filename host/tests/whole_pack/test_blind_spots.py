@@ -213,6 +213,17 @@ def test_a_supply_is_set_for_every_count_that_a_charge_may_return_to():
     assert any(now > before for before, now in pairwise(counts))
 
 
+def test_a_target_holds_when_a_much_lower_cell_leaves_the_schedule():
+    tables = {"output": {"target_v": 14.0}, "mock": {"load_a": 0.0}}
+    world, pack = four([0.0] + [0.9] * 5, cells=6, **tables)
+    world.cells[0].soc = -0.01  # under empty, so it may only be charged
+    volts = []
+    world.after_step = lambda _: volts.append(world.circuit.terminal_v)
+    pack.start(charge=True)
+    pack.wait(5)
+    assert world.stages[0].duty == 0 and 13.8 < max(volts) < 14.2
+
+
 def test_a_fast_bank_does_not_overshoot_on_the_reading_from_before_it_closed():
     world, pack = four(cells=12, output=LIMITED, control_hz=16.3, **BANK)
     volts = []

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 # At this period or shorter, a published reading spans enough periods to be their mean.
 AVERAGED_PERIOD_US = 5000
+_UNLIKE_MV = 100
 
 
 class DcStrategy:
@@ -90,6 +91,10 @@ class DcStrategy:
         if settled and plan.total_ticks and readings.cells_mv:
             plan.cell_mv = readings.cells_mv * TICKS // plan.total_ticks
         total, reached = self._nearest_ticks()
+        if isinstance(goal, Voltage) and spread.highest_mv - spread.lowest_mv > _UNLIKE_MV:
+            # The mean cell now depends on who works, which may have changed since the last plan.
+            plan.cell_mv = self._mean_mv(total)
+            total, reached = self._nearest_ticks()
         plan.short = not reached
         if not reached and (goal.steered or not self._nearest):
             too_few = total == spread.cells * TICKS or spread.high(spread.cells) < goal.max_mv
@@ -150,6 +155,12 @@ class DcStrategy:
         count = window_count(plan.total_ticks // TICKS, spread, goal.min_mv, goal.max_mv)
         slack_mv = spread.slack(count, goal.min_mv, goal.max_mv)
         return count * TICKS, slack_mv >= guard_mv(goal.min_mv, goal.max_mv)
+
+    def _mean_mv(self, total: int) -> int:
+        """The loaded voltage of the mean inserted cell, were the lineup to share these ticks."""
+        trial, loaded_mv = self._trial, self._readings.loaded_mv
+        schedule.share(self._lineup.weights, total, TICKS, trial)
+        return sum(trial[i] * loaded_mv[i] for i in range(len(trial))) // total
 
     def _ticks_for_emf(self, mv: int) -> int:
         """Against a stiff source each mV counts, so try a schedule first."""
