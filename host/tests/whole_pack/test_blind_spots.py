@@ -173,6 +173,18 @@ def test_a_source_that_goes_as_the_output_closes_ends_the_charge_at_once():
     assert world.circuit.powered_s == pytest.approx(1) and pack.status().reason == "no_source"
 
 
+@pytest.mark.parametrize("kind", ["bank", "managed"])
+def test_a_count_that_has_fallen_does_not_rise_above_a_source_that_has_weakened(kind):
+    world, pack = begin_charge(kind, Supply(50.0, 0.5))
+    pack.exclude([1])
+    pack.wait(2)
+    world.terminals.load = weak = Supply(world.terminals.terminal_v + 1, 0.5)
+    pack.wait(2)
+    pack.exclude([])
+    assert run(world, 10, lambda: world.terminals.terminal_v) <= weak.open_v
+    assert world.terminals.current_a == pytest.approx(-0.5)
+
+
 def test_a_cell_that_returns_does_not_lift_a_charge_above_its_source():
     world, pack = four(cells=8, output=WINDOW | {"limit_v": 13.5})
     world.circuit.load = Supply(28.5, 1.0)

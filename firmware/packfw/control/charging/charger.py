@@ -1,7 +1,7 @@
 """A managed charge: CC-CV or a curve, from a commanded supply or a fixed source."""
 
 from packfw.control.charging.curve import Curve
-from packfw.control.current import CHARGE
+from packfw.control.current import CHARGE, DEADBAND_MA
 from packfw.control.goal import AllCells, Emf
 from packfw.control.plan import TICKS
 from packfw.wire import frames
@@ -40,7 +40,8 @@ class Charger:
         self._plan = plan
         self._full_mv: int = settings["full_mv"]
         self._curve: Curve | None = None
-        self._closed = self._met = False
+        self._met = False  # a fixed source has been seen to feed the string
+        self._held = 0  # the count that the source was seen to hold, before the output closed
         self._capacity_mas = self._gained_mas = self._remainder = 0
         self._ended_ms = self._stalled_ms = self._source_mv = 0
 
@@ -67,15 +68,13 @@ class Charger:
                 return "no_source"
             self._trim(goal, output, cell_mv, in_ma, wanted_ma, closed)
         else:
-            # The count never rises above one that the supply is already set to hold.
-            if closed and (s["curve"] or not self._closed):
-                goal.most = self._plan.total_ticks // TICKS
+            if closed:
+                self._cap_count(goal, in_ma)
             count = min(goal.most, len(cells))
             needed = count if s["curve"] or self._whole else 1
             if closed and not s["curve"]:
-                count = goal.most  # with fewer cells in, the supply's current limit does the work
+                count = self._held  # with fewer cells in, the supply's current limit does the work
             self.supply = (count * cell_mv + in_ma * readings.path_mohm // 1000, wanted_ma)
-        self._closed = closed
         if not closed:
             return ""
         goal.floor_ma = lineup.floor_for(needed, most_ma)
@@ -88,6 +87,13 @@ class Charger:
         if self._ended_ms >= _ENDED_MS:
             return "charged"
         return "stalled" if self._stalled_ms >= _STALLED_MS else ""
+
+    def _cap_count(self, goal: AllCells, in_ma: int) -> None:
+        """The count may rise again only under a supply that is set for that, and seen to obey."""
+        count, asked_ma = self._plan.total_ticks // TICKS, self.supply[1]
+        self._held = self._held or count
+        obeys = abs(in_ma - asked_ma) <= asked_ma // 4 + DEADBAND_MA
+        goal.most = self._held if obeys and not self._settings["curve"] else count
 
     def _derated_ma(self, cells: "list[tuple[int, Status]]") -> int:
         s = self._settings

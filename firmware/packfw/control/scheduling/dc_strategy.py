@@ -89,7 +89,8 @@ class DcStrategy:
             return lineup.shortage()
         plan.cell_mv = spread.total_mv // spread.cells
         if settled and plan.total_ticks and readings.cells_mv:
-            plan.cell_mv = readings.cells_mv * TICKS // plan.total_ticks
+            played_mv = readings.cells_mv * TICKS // plan.total_ticks  # some cells may have left
+            plan.cell_mv = max(spread.lowest_mv, min(played_mv, spread.highest_mv))
         total, reached = self._nearest_ticks()
         if isinstance(goal, Voltage) and spread.highest_mv - spread.lowest_mv > _UNLIKE_MV:
             # The mean cell now depends on who works, which may have changed since the last plan.

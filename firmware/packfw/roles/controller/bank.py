@@ -173,6 +173,7 @@ class Bank:
 
     def _join_in_series(self, elapsed_ms: int) -> None:
         if self._joined:
+            self._hold_counts()
             return
         for string, own in zip(self.strings, self._settings["strings"]):
             string.steer(AllCells(own["conventional"] * string.cells, string.cells))
@@ -190,13 +191,18 @@ class Bank:
             self.stop(reason)
 
     def _close_in_series(self) -> None:
-        """The source has been seen to hold the cells that are now in, and may not hold more."""
         self._joined, last = True, len(self.strings) - 1
+        self._hold_counts()
         for k, string in enumerate(self.strings):
-            least = self._settings["strings"][k]["conventional"] * string.cells
-            string.steer(AllCells(least, string.stages.plan.total_ticks // TICKS))
             top = frames.TOP if k == last else frames.LINK
             string.assign_switches(top | frames.BOTTOM if last and not k else top)
+
+    def _hold_counts(self) -> None:
+        """The source has been seen to hold the cells that are now in, and may not hold more."""
+        for string, own in zip(self.strings, self._settings["strings"]):
+            count = string.stages.plan.total_ticks // TICKS
+            if count:
+                string.steer(AllCells(own["conventional"] * string.cells, count))
 
     def _watch_source(self, elapsed_ms: int) -> None:
         stages = self.strings[0].stages  # one current passes through them all
