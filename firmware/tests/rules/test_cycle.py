@@ -331,3 +331,24 @@ def test_nothing_is_played_or_advertised_until_a_waveform_s_search_has_ended():
     Search(stub)
     assert frames.PLAN not in stub.starting().cycle(2).boards[1].kinds()
     assert stub.sample.discharge_ma == 0
+
+
+def unequal_work():
+    """Two cells do most of the work, and are 90 mV above the others."""
+    stub = StubPack("output = { target_v = 6.0 }")
+    for module in stub.string.modules:
+        module.mv, module.charge_mah = 3690, 2000
+    stub.boards[3].mv, stub.boards[3].charge_mah = 3600, 20
+    stub.boards[4].mv, stub.boards[4].charge_mah = 3600, 20
+    return stub
+
+
+def test_a_target_allows_for_which_cells_do_the_work():
+    assert unequal_work().running(1000).cycle(3).string.mv == pytest.approx(6000, abs=8)
+
+
+def test_a_target_does_not_go_by_the_last_plan_once_spared_cells_are_called_up():
+    stub = unequal_work()
+    stub.boards[3].usable = stub.boards[4].usable = DISCHARGE
+    stub.running().cycle(2).pack.set_goal(Voltage(14_400))
+    assert stub.cycle().string.mv == pytest.approx(14_400, abs=20)

@@ -207,3 +207,9 @@ def test_a_pause_gives_back_a_quarter_of_its_length(pause_ms, lost_ms):
     board = blocked(mv=4251).set(leak_ma=-500).run(2000)
     board.set(leak_ma=0).run(pause_ms).set(leak_ma=-500)
     assert board.ms_until("forced_charge", 7000) == FORCED_MS - 2000 + lost_ms
+
+
+def test_a_forced_charge_trips_on_the_reading_that_completes_its_time():
+    board = blocked(mv=4251).set(leak_ma=-500)
+    assert not board.run(2000 + 3750, step_ms=250).faults
+    assert board.run(250, step_ms=250).faults == ["forced_charge"]

@@ -29,6 +29,8 @@ from switchpack.mock.shared_sync import SharedLine
 
 # Up to this step a board samples about as often as on silicon, so its timing is its own.
 _FINE_STEP_US = 250
+# On silicon: a conversion, the time between samples, and the time that a reading is the mean of.
+_CONVERSION_US, _SAMPLE_US, _READING_US = 532, 2500, 100_000
 _MODULE_BOARDS: dict[str | None, type[ModuleBoard]] = {
     "group": shared.GroupSeat,
     "candidate": shared.CandidateBoard,
@@ -266,9 +268,31 @@ class World:
         board.sensor_bus.attach(
             output.CURRENT_ADDRESS, self._chip(circuit.mean_a, nothing, shunt_ohm)
         )
-        board.sensor_bus.attach(output.STRING_ADDRESS, self._chip(nothing, string_v, shunt_ohm))
-        board.sensor_bus.attach(output.TERMINAL_ADDRESS, self._chip(nothing, terminal_v, shunt_ohm))
+        board.sensor_bus.attach(
+            output.STRING_ADDRESS, self._chip(nothing, self._sampled(string_v, circuit), shunt_ohm)
+        )
+        board.sensor_bus.attach(
+            output.TERMINAL_ADDRESS,
+            self._chip(nothing, self._sampled(terminal_v, circuit), shunt_ohm),
+        )
         return board
+
+    def _sampled(self, probe: Probe, circuit: Circuit) -> Probe:
+        """One conversion stands for all the samples that a board would take of a wave in a step.
+
+        A long one does that by itself. One that spans little of the wave would be far noisier.
+        """
+        count = min(self.step_us, _READING_US) // _SAMPLE_US
+        if count < 2 or self.pack.table.output.frequency_hz is None:
+            return probe
+
+        def mean(start_us: float, end_us: float) -> float:
+            if not circuit.is_chopping or end_us - start_us > 3 * circuit.period_us:
+                return probe(start_us, end_us)
+            times = (end_us - _SAMPLE_US * (n + self._rng.random()) for n in range(count))
+            return sum(probe(at_us - _CONVERSION_US, at_us) for at_us in times) / count
+
+        return mean
 
     def _chip(self, amps: Probe, volts: Probe, shunt_ohm: float) -> Ina219Chip:
         # A whole period makes every phase as likely; a slow one is covered by the steps themselves.

@@ -51,7 +51,7 @@ class Limits:
     def __init__(self, build: Build, deeds: Deeds) -> None:
         self._deeds = deeds
         self._lately: deque[Told] = deque(maxlen=3)  # a load needs a moment to follow
-        self._obeyed = True
+        self._obeyed, self._drifts = True, False
 
     def see(self, now: Moment) -> None:
         if self._obeyed and now.pack_a:
@@ -61,7 +61,10 @@ class Limits:
 
     def judge(self, told: Told) -> str:
         self._lately.append(told)
-        if _FULL_FIELD_A in (told.discharge_limit_a, told.charge_limit_a):
+        limits = (told.discharge_limit_a, told.charge_limit_a)
+        # A true limit that drifts through that number is seen beside it first.
+        self._drifts |= any(0 < abs(amps - _FULL_FIELD_A) < 1 for amps in limits)
+        if _FULL_FIELD_A in limits and not self._drifts:
             return "a limit that is the largest number of its field"
         names = {told.reason, *(name for names in told.faults.values() for name in names)}
         if self._obeyed and not self._deeds.defects and names.intersection(_OF_CURRENT):
