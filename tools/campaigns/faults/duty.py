@@ -162,7 +162,7 @@ class Service:
         if (full or not mild) and not self._may_be_discharging(now, full):
             return False
         if self._charge:
-            offered = now.source_v > 1.01 * sum(now.cell_v)
+            offered = now.source_v > 1.01 * sum(now.cell_v) and not build.fixed_source
             fed = now.pack_a < -max(0.1, 15 * build.resolution_a) if now.closed else offered
             return fed and not now.asked_a > 0 and max(soc) < 0.6 and not full and mild
         if now.waveform:

@@ -188,6 +188,8 @@ class LoadHarm:
         limit_v = build.limit_v or float("inf")
         slack_v = drop_v + now.waveform * build.ratings.full_v  # a wave takes the nearest level
         over = now.high_v > _TERMINAL_SLACK * max(limit_v, held_v) + slack_v
+        # The mock's cell has no ceiling, so a tiny one can be driven above its source in one step.
+        over = over and max(now.cell_v) < build.ratings.trip_high_v + 1
         self._over_s = self._over_s + now.seconds if over else 0.0
         allowed_s = 1.5 * build.step_s + build.period_s if deeds.defects else 0.0
         if any(name not in _PLAIN for name, _ in deeds.defects):
