@@ -71,12 +71,20 @@ class _Day:
         total_s = DAY_S * rng.choice((1, 1, 2)) if long else total_s
         spells = 12 if long else 3 if self._cells > 20 else 7
         weights = [rng.uniform(0.1, 1) ** 2 for _ in range(rng.randint(1, spells))]
-        creeping = rng.random() < 0.15 and pack.kind != "wave" and "charge" not in pack.tables
+        large = self._cells > 70  # one cell's voltage is lost in the tolerance of so many
+        creeping = rng.random() < (0.5 if large else 0.15)
+        creeping = creeping and pack.kind != "wave" and "charge" not in pack.tables
+        if creeping and large and cycle_s > 0.3:
+            total_s = max(total_s, 100)
         first = self._creep(total_s) if creeping else self._first()
         phases = [first | {"duration_s": start_s * rng.choice((0.3, 1, 1, 1))}]
         connected = {key: value for key, value in first.items() if key != "command"}
-        if creeping and not self._careful and rng.random() < 0.4:
-            phases.append(connected | {"duration_s": start_s} | self._failed_bypass())
+        tempted = (
+            self._careful if pack.kind == "bank" else creeping and (large or not self._careful)
+        )
+        if tempted and rng.random() < (0.4 if creeping and not large else 0.7):
+            phases[0]["duration_s"] = start_s
+            phases.append(connected | {"duration_s": start_s} | self._failed_bridge())
         for weight in weights:
             if rng.random() < (0.1 if creeping else 0.65):
                 connected = self._connected()
@@ -93,7 +101,8 @@ class _Day:
         """Size the cells so that a small steady current carries one, or all, past a limit."""
         rng, cells = self._rng, self._pack.tables["cell"]
         amps, charging = log_uniform(rng, 0.001, 0.2), rng.random() < 0.6
-        capacity_ah = round(min(max(amps * total_s / 3600 / 0.1, 0.01), 50), 4)
+        amps = max(amps, min(round(10 / total_s, 4), 0.14))  # enough for the smallest cell
+        capacity_ah = round(min(max(amps * total_s / 3600 / 0.25, 0.01), 50), 4)
         if self._pack.kind == "bank":
             capacity_ah = max(capacity_ah, cells[0]["capacity_ah"])
         others = rng.choice((0.5, 0.985 if charging else 0.03))
@@ -103,8 +112,8 @@ class _Day:
         command = "start" if rng.random() < 0.5 else self._start({"load_a": -charging})
         return {"load_a": -amps if charging else amps, "command": command}
 
-    def _failed_bypass(self) -> Tables:
-        self._defects.append(self._rng.choice(_BRIDGE))
+    def _failed_bridge(self) -> Tables:
+        self._defects.append(self._rng.choice((*_BRIDGE, "low_fet_open", "high_fet_open")))
         return {"event": self._defects[-1], "cell": 1}
 
     def _first(self) -> Tables:

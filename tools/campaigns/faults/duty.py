@@ -12,6 +12,8 @@ _LATCHED = (
 _OF_CURRENT = ("overcurrent", "discharge_overload", "charge_overload", "over_limit")
 _HARMLESS = ("sensor_reset", "bus_held")
 _LOSES_RECORDS = ("swapped_module", "crossed_addresses", "duplicate_address", "damaged_record")
+# The endings of the defects that leave the bus, SYNC and every program alone.
+_OF_POWER = ("_cell", "_open", "_shorted", "_gates", "_fuse", "_reversed", "_bridged")
 _FULL_FIELD_A = 65.535
 _STARTS = ("start", "start_charge", "charge")
 
@@ -43,6 +45,14 @@ class Memory:
             if told.time_s - since_s > build.reaction_s:
                 return f"a latch forgotten: {name} of board {board}"
         return ""
+
+
+def judge_frames(told: Told, deeds: Deeds) -> str:
+    """Whatever happens to one string, a sound controller keeps feeding the boards of the others."""
+    starved = any("no_frames" in names for names in told.faults.values())
+    if starved and not deeds.reboots and all(name.endswith(_OF_POWER) for name, _ in deeds.defects):
+        return "a sound board left without frames"
+    return ""
 
 
 class Limits:

@@ -1,6 +1,6 @@
 """The judge. It has its own statement of every rule, and imports nothing of the product's."""
 
-from tools.campaigns.faults.duty import Limits, Memory, Service
+from tools.campaigns.faults.duty import Limits, Memory, Service, judge_frames
 from tools.campaigns.faults.facts import Build, Deeds, Moment, Told
 from tools.campaigns.faults.harm import CellHarm, LoadHarm
 
@@ -11,7 +11,7 @@ class Judge:
         self.service = Service(build, deeds)
         self._cells, self._load = CellHarm(build, deeds), LoadHarm(build, deeds)
         self._memory, self._limits = Memory(build, deeds), Limits(build, deeds)
-        self._told = Told()
+        self._told, self._deeds = Told(), deeds
 
     def see(self, now: Moment) -> None:
         told = self._told
@@ -21,7 +21,8 @@ class Judge:
 
     def hear(self, told: Told) -> None:
         self._told = told
-        self._note(self._memory.judge(told) or self._limits.judge(told), told.time_s)
+        broken = self._memory.judge(told) or self._limits.judge(told)
+        self._note(broken or judge_frames(told, self._deeds), told.time_s)
 
     def _note(self, broken: str, time_s: float) -> None:
         if broken and not self.broken:
