@@ -290,7 +290,7 @@ class World:
             if not circuit.is_chopping or end_us - start_us > 3 * circuit.period_us:
                 return probe(start_us, end_us)
             times = (end_us - _SAMPLE_US * (n + self._rng.random()) for n in range(count))
-            return sum(probe(at_us - _CONVERSION_US, at_us) for at_us in times) / count
+            return float(sum(probe(at_us - _CONVERSION_US, at_us) for at_us in times) / count)
 
         return mean
 

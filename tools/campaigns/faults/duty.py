@@ -36,7 +36,10 @@ class Memory:
             self._first_s, self._kept, self._gone_s = {}, set(), {}
             return ""
         shown = {(n, f) for n, names in told.faults.items() for f in names if f in _LATCHED}
-        shown |= {(-1, "fault")} if told.state == "fault" else set()
+        # A leader whose bus is down cannot tell its successor.
+        untold = build.leaderless and deeds.has("bus_stuck", "bus_cable")
+        shown |= {(-1, "fault")} if told.state == "fault" and not untold else set()
+        self._kept -= {(-1, "fault")} if untold else set()
         self._first_s = {key: self._first_s.get(key, told.time_s) for key in shown}
         self._kept |= {key for key in shown if told.time_s - self._first_s[key] > 3}
         gone = [key for key in self._kept - shown if key[0] < 0 or key[0] in told.faults]

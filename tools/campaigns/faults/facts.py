@@ -27,6 +27,7 @@ class Build:
     fewest_strings: int  # that a bank runs on; 0 if this is no bank
     capacity_as: list[float]
     limit_v: float | None  # the most that the load bears, if the owner has said
+    leaderless: bool
     fixed_source: bool  # a managed charge needs a source below the string, not above it
     cycle_s: float  # between the controller's looks, bus time included
     period_s: float

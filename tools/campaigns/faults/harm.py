@@ -13,6 +13,7 @@ _UNMEASURED = 0.012  # of the capacity
 _FAINT_STEPS = 6  # under so many of the sensor's steps, a current may go unmeasured
 _FAINT_STEPS_OF_A_MODULE = 15
 _RUINED_V = 0.55  # under the low trip
+_RUNAWAY_V = 0.25  # over the high trip
 _OVERLOAD_S = 20.0
 _TERMINAL_SLACK = 1.05
 
@@ -177,7 +178,9 @@ class LoadHarm:
         # When a load lets go, the cells spring back before any controller can know.
         drop_v = 3 * max(map(abs, now.string_a)) * now.string_ohm
         drop_v = _recent_most(self._drops, now.time_s, drop_v, build.reaction_s)
-        if not now.closed:
+        # The mock's cell has no ceiling, so a tiny one can be driven above its source in one step.
+        # Then the terminals' voltage means nothing, and the rules for cells are left to judge.
+        if not now.closed or max(now.cell_v) > build.ratings.trip_high_v + _RUNAWAY_V:
             self._over_s = self._discharging_s = self._shorted_s = 0.0
             return ""
 
@@ -188,8 +191,6 @@ class LoadHarm:
         limit_v = build.limit_v or float("inf")
         slack_v = drop_v + now.waveform * build.ratings.full_v  # a wave takes the nearest level
         over = now.high_v > _TERMINAL_SLACK * max(limit_v, held_v) + slack_v
-        # The mock's cell has no ceiling, so a tiny one can be driven above its source in one step.
-        over = over and max(now.cell_v) < build.ratings.trip_high_v + 1
         self._over_s = self._over_s + now.seconds if over else 0.0
         allowed_s = 1.5 * build.step_s + build.period_s if deeds.defects else 0.0
         if any(name not in _PLAIN for name, _ in deeds.defects):

@@ -132,6 +132,7 @@ def _build(world: World) -> Build:
         fewest_strings=table.bank.min_count if table.bank else 0,
         capacity_as=[3600 * cell.capacity_ah for cell in world.cells],
         limit_v=_limit_v(pack),
+        leaderless=table.layout.kind == "leaderless",
         fixed_source=table.charge.source == "fixed",
         cycle_s=max(1 / table.control_hz, _BOARD_S * (pack.cells + len(pack.strings))),
         period_s=table.period_us / 1e6,
