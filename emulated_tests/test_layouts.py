@@ -52,7 +52,8 @@ def test_one_board_runs_three_cells_and_trips_on_overcurrent():
     assert [high.duty(*span) for high in rig.high] == pytest.approx(
         [cell.duty for cell in sample.cells], abs=0.02
     )
-    moments = [span[0] + 1e-4 * (k + 0.37) for k in range(99)]
+    # At a whole fraction of the period, one moment on an edge would recur in all ten periods.
+    moments = [span[0] + 1.01e-4 * (k + 0.37) for k in range(99)]
     assert sum(sum(high.level_at(at) for high in rig.high) == 2 for at in moments) >= 97
 
     rig.amps, surged_s = 20.0, board.now_s
