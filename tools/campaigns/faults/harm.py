@@ -192,7 +192,8 @@ class LoadHarm:
         slack_v = drop_v + now.waveform * build.ratings.full_v  # a wave takes the nearest level
         over = now.high_v > _TERMINAL_SLACK * max(limit_v, held_v) + slack_v
         self._over_s = self._over_s + now.seconds if over else 0.0
-        allowed_s = 1.5 * build.step_s + build.period_s if deeds.defects else 0.0
+        # A module that is cut off needs two looks at SYNC to know that it must block.
+        allowed_s = 2.5 * build.step_s + build.period_s if deeds.defects else 0.0
         if any(name not in _PLAIN for name, _ in deeds.defects):
             allowed_s = 2 * build.reaction_s
         if self._over_s > allowed_s:  # noqa: SIM102
