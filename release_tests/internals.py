@@ -53,7 +53,7 @@ class MockPack:
 
     def __init__(self, pack: PackFile, step_s: float = _STEP_S) -> None:
         self._world = world = World(pack, step_s)
-        world.bus.bit_us = 0  # the recordings' times are those of a bus that took none
+        world.bus.bit_ns = 0  # the recordings' times are those of a bus that took none
         self.line = MockLine(world)
         self._boards: dict[str, Any] = {
             **{f"output{n}": board for n, board in enumerate(world.outputs, 1)},

@@ -23,7 +23,7 @@ from switchpack.mock.i2c import I2cBus
 from switchpack.mock.slots import Flash, Slots
 
 _USB_BUFFER = 65536
-_BIT_US = 2.5  # at 400 kHz
+_BIT_NS = 2500  # at 400 kHz
 
 
 class ThermistorAdc:
@@ -78,7 +78,7 @@ class PackBus:
     def __init__(self, clock: Clock, catch_up: Callable[[], None]) -> None:
         self.wires = I2cBus()
         self.stuck = 0
-        self.bit_us = _BIT_US
+        self.bit_ns = _BIT_NS
         self.due_us = NEVER
         self._clock = clock
         self._catch_up = catch_up
@@ -89,8 +89,9 @@ class PackBus:
 
     def readfrom_mem_into(self, address: int, register: int, into: Any, addrsize: int = 8) -> None:
         clock = self._clock
-        clock.now_us += int((9 * len(into) + 30) * self.bit_us)  # the address goes twice
-        if clock.now_us >= self.due_us:
+        # The address goes twice.
+        clock.now_us = now_us = clock.now_us + (9 * len(into) + 30) * self.bit_ns // 1000
+        if now_us >= self.due_us:
             self._catch_up()
         if self.stuck:
             raise OSError(errno.ETIMEDOUT, "bus held low")
@@ -98,8 +99,8 @@ class PackBus:
 
     def writeto(self, address: int, data: Any) -> int:
         clock = self._clock
-        clock.now_us += int((9 * len(data) + 11) * self.bit_us)
-        if clock.now_us >= self.due_us:
+        clock.now_us = now_us = clock.now_us + (9 * len(data) + 11) * self.bit_ns // 1000
+        if now_us >= self.due_us:
             self._catch_up()
         if self.stuck:
             raise OSError(errno.ETIMEDOUT, "bus held low")

@@ -132,7 +132,8 @@ class Gates(_Guarded):
     def playing(self, now_us: int) -> Sequence[int] | None:
         """The windows in force, or None while both gates are off."""
         # The clock is ahead of a step's start by the bus's time, in which the orders came.
-        if self.is_live(now_us) and max(now_us, self._clock.now_us) >= self._first_pulse_us:
+        first_us = self._first_pulse_us
+        if self.is_live(now_us) and (now_us >= first_us or self._clock.now_us >= first_us):
             return self._buffers[self._sync.buffer]
         return None
 

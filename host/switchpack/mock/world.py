@@ -157,7 +157,7 @@ class World:
 
     def lend_bus(self) -> None:
         """Stop the mock's controller, for one that runs elsewhere and times the bus itself."""
-        self.controller.running, self.bus.bit_us = False, 0.0
+        self.controller.running, self.bus.bit_ns = False, 0
 
     def _catch_up(self) -> None:
         """The controller is still on the bus when a step ends. The other boards do not wait."""

@@ -47,23 +47,23 @@ class CellPower:
         ocv = cell.ocv_v - cell.v1 * self._left1 - cell.v2 * self._left2
         volts = voltage_mv / 1000
         out_a = out_w = in_a = in_w = 0.0
+        # After a huge current the estimate can be anywhere, so powers take a voltage within these.
+        low_v, high_v = self._low_v, self._high_v
         # Mostly the ratings are all that binds, by either formula.
         if usable & DISCHARGE:
-            out_a, low_v = self._out_a, self._low_v
+            out_a = self._out_a
             if ocv < self._near_low_v or volts < self._near_low_v:
                 out_a = self._most_a(1, ocv, volts, current_ma / 1000, low_v, out_a)
             # A constant power draws its most current where the voltage is least.
-            out_w = out_a * self._within_limits(ocv - out_a * self._slow_ohm)
+            least_v = ocv - out_a * self._slow_ohm
+            out_w = out_a * (low_v if least_v < low_v else high_v if least_v > high_v else least_v)
         if usable & CHARGE:
-            in_a, high_v = self._in_a, self._high_v
+            in_a = self._in_a
             if ocv > self._near_high_v or volts > self._near_high_v:
                 in_a = self._most_a(-1, ocv, volts, current_ma / 1000, high_v, in_a)
-            in_w = in_a * self._within_limits(ocv + in_a * cell.r0_ohm)
+            least_v = ocv + in_a * cell.r0_ohm
+            in_w = in_a * (low_v if least_v < low_v else high_v if least_v > high_v else least_v)
         return int(out_a * 1000), int(in_a * 1000), int(out_w * 100), int(in_w * 100)
-
-    def _within_limits(self, volts: float) -> float:
-        """After a huge current the estimate can be anywhere, and a status has only 16 bits."""
-        return self._low_v if volts < self._low_v else min(volts, self._high_v)
 
     def _take_circuit(self) -> None:
         cell, (slow1, slow2), (fast1, fast2) = self._cell, self._slow, self._fast
