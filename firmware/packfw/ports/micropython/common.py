@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 _STATE = "/state"
 _FLASHED = (settings.FILE, settings.PACK_FILE, "board.json")
+_ROOM_BYTES = 1536
+_NO_MEMORY = 12
 
 
 class Clock:
@@ -38,6 +40,7 @@ class Store:
     def __init__(self, slot: str, deadline: "Any" = None) -> None:
         self.slots = Slots(slot, deadline)
         self._slot = slot
+        self._keep_room()
 
     def read(self, name: str) -> bytes | None:
         try:
@@ -53,6 +56,19 @@ class Store:
         except OSError:
             pass
         path = _STATE + "/" + name
-        with open(path + ".new", "wb") as file:
-            file.write(data)
-        os.rename(path + ".new", path)  # atomic on littlefs
+        self._room = b""
+        try:
+            with open(path + ".new", "wb") as file:
+                file.write(data)
+            os.rename(path + ".new", path)  # atomic on littlefs
+        except MemoryError:
+            raise OSError(_NO_MEMORY)  # a record that is not written is tried again later
+        finally:
+            self._keep_room()
+
+    def _keep_room(self) -> None:
+        """An open file takes over 1 kB in one piece, which a well-used heap may not have."""
+        try:
+            self._room = bytes(_ROOM_BYTES)
+        except MemoryError:
+            pass
