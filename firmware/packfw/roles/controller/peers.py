@@ -43,9 +43,8 @@ class Peers:
         self._last: list[Status | None] = [None] * boards  # before each was lost, or rebooted
         self._reset_ms = [0] * boards
         self._quiet_ms = self._quiet_from_ms = 0
-        self._hung: dict[
-            int, int
-        ] = {}  # modules that answer but do not obey, and when each last did
+        # Modules that answer but do not obey, and when each last did.
+        self._hung: dict[int, int] = {}
         self._planned_ms = 0
         self._playing_ms: int = settings["lease_ms"] + 3 * settings["period_us"] // 1000 + 1
         self._sequence = 0
